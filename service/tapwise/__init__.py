@@ -1,0 +1,1 @@
+"""Tapwise: adaptive filters for real-time system identification."""
