@@ -1,0 +1,1 @@
+"""Simulated plants and Monte Carlo learning curves, behind `tapwise study` and `tapwise demo`."""
