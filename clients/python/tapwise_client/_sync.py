@@ -1,0 +1,247 @@
+"""The blocking client: it carries out the calls of `_rest` and the plans of `_protocol`."""
+
+import json
+import socket
+import struct
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, suppress
+from typing import Any, Literal, Self, TypeVar
+
+import httpx
+from numpy.typing import ArrayLike
+from websockets.sync.client import ClientConnection, connect
+
+from . import _rest, _sockets
+from ._errors import RefusedError, TapwiseError
+from ._protocol import Broken, Connect, Plan, Producer, Receive, Send, Sleep, Step
+from ._rest import Call, Endpoint, FrequencyResponse, Json, Token, Weights
+from ._stream import StreamBase
+from .wire import Result
+
+T = TypeVar("T")
+
+
+class Client:
+    """A Tapwise server. `timeout` bounds the wait for each answer, in seconds."""
+
+    def __init__(
+        self, url: str = _rest.DEFAULT_URL, token: str | None = None, *, timeout: float = 60.0
+    ) -> None:
+        self._endpoint = Endpoint(url, token, timeout)
+        self.url = self._endpoint.url
+        self._http = httpx.Client(base_url=self.url, headers=self._endpoint.headers, timeout=timeout)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def algorithms(self) -> list[Json]:
+        """Each algorithm's name, summary and JSON Schema of its parameters."""
+        return self._call(_rest.algorithms())
+
+    def create_session(
+        self, algorithm: str | None = None, *, params: Json | None = None, **settings: Any
+    ) -> "Session":
+        """A new session. Settings and the algorithm's parameters may both be keywords."""
+        return Session(self, self._call(_rest.create_session(algorithm, params, settings)))
+
+    def session(self, session_id: str) -> "Session":
+        return Session(self, self._call(_rest.read_session(session_id)))
+
+    def sessions(self) -> list["Session"]:
+        found: list[Session] = []
+        after: str | None = ""
+        while after is not None:
+            page = self._call(_rest.list_sessions(after))
+            found += (Session(self, info) for info in page["sessions"])
+            after = page["next"]
+        return found
+
+    def import_session(self, state: Json) -> "Session":
+        """A new session that continues from an exported state."""
+        return Session(self, self._call(_rest.import_session(state)))
+
+    def _call(self, call: Call[T]) -> T:
+        try:
+            return call.answer(self._http.send(call.request(self._http)))
+        except httpx.TransportError as error:
+            raise self._endpoint.unreachable(error) from None
+
+
+class Session(_rest.SessionCalls):
+    """One filter on the server. `info` is its JSON as last read."""
+
+    def __init__(self, client: Client, info: Json) -> None:
+        super().__init__(info)
+        self._client = client
+        self._stream: Stream | None = None
+
+    def refresh(self) -> Json:
+        return self._client._call(self._refresh())
+
+    def change(self, *, params: Json | None = None, **changes: Any) -> Json:
+        """Change `name`, `adapt`, `lifetime_s` or parameters, from the session's present position on."""
+        return self._apply(self._change(params, changes))
+
+    def reset(self) -> Json:
+        """Forget what was learned. The position stays."""
+        return self._apply(self._reset())
+
+    def delete(self) -> None:
+        self._client._call(self._delete())
+
+    def weights(self) -> Weights:
+        return self._client._call(self._weights())
+
+    def response(self, points: int = 512) -> FrequencyResponse:
+        return self._client._call(self._response(points))
+
+    def export_state(self) -> Json:
+        return self._client._call(self._export_state())
+
+    def set_true_weights(self, weights: ArrayLike) -> None:
+        """Show watchers a simulated plant's true response."""
+        self._client._call(self._set_true_weights(weights))
+
+    def issue_token(self, scope: Literal["stream", "watch"]) -> Token:
+        return self._client._call(self._issue_token(scope))
+
+    def revoke_token(self, token_id: str) -> None:
+        self._client._call(self._revoke_token(token_id))
+
+    def stream(
+        self,
+        *,
+        block_size: int = _sockets.BLOCK_SIZE,
+        buffer_bytes: int = _sockets.BUFFER_BYTES,
+        retry_for: float = _sockets.RETRY_FOR_S,
+    ) -> "Stream":
+        """Attach as the producer.
+
+        Up to `buffer_bytes` of samples are kept for replay; a break is retried for `retry_for` seconds.
+        """
+        stream = Stream(self._client._endpoint, self._path, Producer(block_size, buffer_bytes, retry_for))
+        self._stream = stream
+        return stream
+
+    def watch(self, rate: float = 10.0) -> Iterator[Json]:
+        """Snapshots, `rate` a second, until the caller stops or the socket closes with an error."""
+        endpoint = self._client._endpoint
+        url = endpoint.socket_url(f"{self._path}/watch?rate={rate}")
+        try:
+            with _sockets.breaks(), connect(url, **_sockets.options(endpoint)) as connection:
+                while True:
+                    yield json.loads(connection.recv(endpoint.timeout + 1 / rate))
+        except Broken as broken:
+            raise broken.as_error() from None
+
+    def _apply(self, call: Call[Json]) -> Json:
+        """Make a change, after this session's own stream has finished any replay."""
+        for wait in _sockets.CHANGE_RETRY_WAITS_S:
+            if self._stream is None or self._stream.closed:
+                break
+            self._stream._catch_up()
+            try:
+                return self._client._call(call)
+            except RefusedError as error:
+                if error.code != "replay_in_progress":
+                    raise
+            time.sleep(wait)
+        return self._client._call(call)
+
+
+class Stream(StreamBase):
+    """The producer's socket. It reconnects and replays by itself."""
+
+    def __init__(self, endpoint: Endpoint, path: str, producer: Producer) -> None:
+        super().__init__(endpoint, path, producer)
+        self._lock = threading.Lock()
+        self._open_socket = ExitStack()
+        self._socket: ClientConnection
+        self._run(producer.open())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        if failure is None:
+            self.close()
+        else:
+            with suppress(TapwiseError):
+                self.close(timeout=self._timeout_after_failure())
+
+    def process(
+        self, x: ArrayLike, d: ArrayLike, *, weights: bool = False, trace: bool = False, adapt: bool = True
+    ) -> Result:
+        """Filter any number of samples. After an error the stream stands at `position`, and can go on."""
+        return self._run(self._producer.process(x, d, weights, trace, adapt))
+
+    def flush(self, timeout: float = _sockets.FLUSH_TIMEOUT_S) -> None:
+        """Wait until the server has stored every sample."""
+        self._run(self._producer.flush(timeout))
+
+    def close(self, timeout: float = _sockets.FLUSH_TIMEOUT_S) -> None:
+        """Flush, unless `timeout` is 0, and detach."""
+        try:
+            if timeout and not self.closed:
+                self.flush(timeout)
+        except RefusedError as error:
+            if error.code != "no_such_session":  # nothing is left to store
+                raise
+        finally:
+            self._closed = True
+            self._open_socket.close()
+
+    def _catch_up(self) -> None:
+        if not self._lock.locked():
+            self._run(self._producer.poll())
+
+    def _run(self, plan: Plan[T]) -> T:
+        self._require_open()
+        with self._lock, closing(plan):
+            try:
+                step = next(plan)
+                while True:
+                    try:
+                        outcome = self._perform(step)
+                    except Broken as broken:
+                        self._open_socket.close()
+                        step = plan.throw(broken)
+                    else:
+                        step = plan.send(outcome)
+            except StopIteration as done:
+                return done.value
+
+    def _perform(self, step: Step) -> str | bytes | None:
+        with _sockets.breaks():
+            match step:
+                case Send(frame):
+                    self._socket.send(frame)
+                case Receive():
+                    return self._socket.recv(self._endpoint.timeout)
+                case Sleep(seconds):
+                    time.sleep(seconds)
+                case Connect(query):
+                    self._open_socket.close()
+                    opening = connect(self._url + query, **_sockets.options(self._endpoint))
+                    self._socket = self._open_socket.enter_context(opening)
+                    _bound_sends(self._socket.socket, self._endpoint.timeout)
+        return None
+
+
+def _bound_sends(sock: socket.socket, timeout: float) -> None:
+    """Make a send fail, rather than wait for ever, when the server has stopped reading."""
+    if sys.platform == "win32":
+        value = struct.pack("L", int(timeout * 1000))
+    else:
+        value = struct.pack("ll", int(timeout), int(timeout % 1 * 1e6))
+    with suppress(OSError):  # already closed by the server: the next receive says why
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, value)

@@ -1,0 +1,22 @@
+"""The terminal, as every command uses it."""
+
+from rich.console import Console
+from rich.progress import Progress
+
+# Markup is off so that file, column and session names print as the text they are.
+out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+class CommandError(Exception):
+    """A fault that the user can mend: printed as one message, with no traceback."""
+
+
+def progress() -> Progress:
+    """A progress bar on stderr that leaves no trace, and stays out of pipes."""
+    return Progress(console=err, transient=True, disable=not err.is_terminal, redirect_stdout=False)
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that it cannot drive the terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
