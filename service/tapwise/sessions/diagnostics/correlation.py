@@ -1,0 +1,81 @@
+"""Cross-correlation of whitened signals: where in time one depends on another, whatever their colour."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tapwise.sessions.diagnostics.window import power, squared
+
+# The order of the linear predictor that whitens a signal.
+_ORDER = 10
+# Added to the predictor's diagonal, relative to the power: bands 50 dB down are not raised further.
+_LOADING = 1e-5
+# Whitened samples are limited to this many times their mean magnitude, so that a few spikes cannot
+# pass for a dependence.
+_LIMIT = 4.0
+
+
+def whitener(samples: np.ndarray) -> np.ndarray:
+    """Return the prediction-error filter of a signal that is not all zeros."""
+    wide = samples.astype(np.result_type(samples, np.float64))
+    lags = np.arange(_ORDER + 1)
+    # einsum, not dot: BLAS would wake its threads for this.
+    conjugate = wide.conj()
+    r = np.array([np.einsum("i,i", wide[lag:], conjugate[: len(wide) - lag]) for lag in lags])
+    r[0] *= 1 + _LOADING
+    toeplitz = np.concatenate((r[:0:-1].conj(), r))[_ORDER + lags[1:, None] - lags[None, 1:]]
+    return np.concatenate(([1], -np.linalg.solve(toeplitz, r[1:]))).astype(samples.dtype)
+
+
+def limited(samples: np.ndarray) -> np.ndarray:
+    """Limit the magnitudes, and scale to unit power."""
+    magnitude = np.abs(samples)
+    limit = _LIMIT * float(magnitude.mean())
+    if limit < np.finfo(np.float32).eps:
+        return np.zeros_like(samples)
+    result = samples / np.maximum(magnitude, limit)
+    return result / power(result) ** 0.5
+
+
+def innovations(samples: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """Return what is new in each sample, given the older ones."""
+    result = np.zeros_like(samples)
+    result[_ORDER:] = np.convolve(samples, taps, "valid")
+    return limited(result)
+
+
+def backward_innovations(samples: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """Return what each sample adds to the newer ones: all that one more tap could make use of."""
+    return innovations(samples[::-1].copy(), taps.conj())[::-1]
+
+
+@dataclass(frozen=True)
+class Correlation:
+    """Squared correlation coefficients by lag, in samples by which the response follows the input."""
+
+    strength: np.ndarray
+    zero: int  # the index of lag 0
+
+    @classmethod
+    def of(cls, response: np.ndarray, inputs: list[np.ndarray]) -> "Correlation":
+        """Correlate signals of unit power that end together, keeping the strongest input at each lag."""
+        samples = len(inputs[0])
+        lead, lag = samples // 4, samples // 2
+        # Room for the longest lead, so that no lag wraps round into one; 5·2ᵏ transforms quickly.
+        size = 5 << (lead - 1).bit_length()
+        is_complex = np.iscomplexobj(response) or np.iscomplexobj(inputs[0])
+        forward, inverse = (np.fft.fft, np.fft.ifft) if is_complex else (np.fft.rfft, np.fft.irfft)
+        spectrum = forward(np.pad(response, (samples - len(response), 0)) / len(response), size)
+        strength = np.zeros(lead + lag, np.float32)
+        for channel in inputs:
+            circular = inverse(spectrum * forward(channel, size).conj(), size)
+            np.maximum(strength, squared(np.concatenate((circular[-lead:], circular[:lag]))), out=strength)
+        return cls(strength, lead)
+
+    def between(self, start: int | None, stop: int | None) -> np.ndarray:
+        """Return the strengths from lag `start` up to `stop`; None is the end of the range."""
+        first, last = (None if lag is None else self.zero + lag for lag in (start, stop))
+        return self.strength[first:last]
+
+    def peak(self, start: int | None, stop: int | None) -> float:
+        return float(self.between(start, stop).max(initial=0.0))

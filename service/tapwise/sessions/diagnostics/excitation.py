@@ -1,0 +1,81 @@
+"""Inputs that leave the filter too little to learn from: silent, or narrow in band."""
+
+import math
+
+import numpy as np
+
+from tapwise.sessions.diagnostics.window import Finding, Signal, Window, blocks, norm_db, squared
+
+# An input has faded out when the learned weights bring it this far below d, and explain none of d.
+_FADED_DB = 50.0
+_NO_FIT_DB = 0.5
+
+# The spectrum is averaged over segments of this length, and wants a few of them.
+_SEGMENT = 512
+_MIN_SEGMENTS = 4
+_TAPER = np.hanning(_SEGMENT).astype(np.float32)
+# An input is narrow when 98% of its power lies in 8% of the band.
+_POWER_SHARE = 0.98
+_BAND_SHARE = 0.08
+# Speech is often as narrow, but moves on. A lasting fault keeps its level, within this ratio of powers,
+# and its spectrum, to this cosine, through every quarter of the window.
+_STEADY_POWER = 2.5
+_STEADY_SPECTRUM = 0.9
+# One real tone determines two taps.
+_TAPS_OF_A_TONE = 2
+
+
+def _is_silent(window: Window, signal: Signal, weights: np.ndarray) -> bool:
+    gain_db = norm_db(weights)
+    learned = gain_db > -math.inf
+    if window.cancels_echo and learned:
+        return False
+    if signal.constant:
+        return True
+    faded = signal.level_db + gain_db < window.d.level_db - _FADED_DB
+    return learned and faded and window.fit_db < _NO_FIT_DB
+
+
+def silence(window: Window) -> Finding | None:
+    """Find an input that does not vary, or has sunk far below the noise on d."""
+    pairs = zip(window.inputs, window.weights, strict=True)
+    names = [signal.name for signal, weights in pairs if _is_silent(window, signal, weights)]
+    if not names:
+        return None
+    return Finding(
+        "silent_input",
+        f"There has been no signal on {' or '.join(names)} for {window.duration(window.samples)}, so there "
+        "is nothing to learn from. Check the source, the wiring and which channel is sent as x.",
+    )
+
+
+def _is_narrow(signal: Signal) -> bool:
+    count = len(signal.shape) // (_SEGMENT * _MIN_SEGMENTS) * _MIN_SEGMENTS
+    segments = signal.shape[-count * _SEGMENT :].reshape(count, _SEGMENT) * _TAPER
+    transform = np.fft.fft if np.iscomplexobj(segments) else np.fft.rfft
+    spectra = squared(transform(segments)).astype(np.float64)
+    quarters = spectra.reshape(_MIN_SEGMENTS, -1, spectra.shape[1]).sum(axis=1)
+    spectrum = quarters.sum(axis=0)
+    strongest = np.sort(spectrum)[-round(_BAND_SHARE * len(spectrum)) :]
+    if strongest.sum() <= _POWER_SHARE * spectrum.sum():
+        return False
+    powers = squared(blocks(signal.shape, _MIN_SEGMENTS)).sum(axis=1)
+    alike = quarters @ spectrum > _STEADY_SPECTRUM * np.linalg.norm(quarters, axis=1) * np.linalg.norm(
+        spectrum
+    )
+    return bool(powers.max() < _STEADY_POWER * powers.min() and alike.all())
+
+
+def narrow_band(window: Window) -> Finding | None:
+    """Find an input that is a few tones, or one narrow band, throughout the window."""
+    if window.samples < _SEGMENT * _MIN_SEGMENTS or window.taps <= _TAPS_OF_A_TONE:
+        return None
+    names = [signal.name for signal in window.live_inputs if _is_narrow(signal)]
+    if not names:
+        return None
+    return Finding(
+        "narrow_band_input",
+        f"Nearly all the power of {' and '.join(names)} lies in a few tones or a narrow band, so the weights "
+        "hold only there, however small the error. Drive the system with noise or a fast sweep, or lower "
+        "the sample rate.",
+    )
