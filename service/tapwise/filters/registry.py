@@ -1,0 +1,24 @@
+"""Every algorithm, by name."""
+
+from typing import Any
+
+from . import linear
+from .engine import Algorithm
+
+DEFAULT_ALGORITHM = "eza-sm-nlms-adp"
+
+REGISTRY: dict[str, Algorithm] = {algorithm.name: algorithm for algorithm in (*linear.ALGORITHMS,)}
+
+
+def algorithms() -> list[dict[str, Any]]:
+    """Each algorithm's name, summary, JSON Schema of its parameters, and the kinds of data that it takes."""
+    return [
+        {
+            "name": algorithm.name,
+            "summary": algorithm.summary,
+            "params": algorithm.params.model_json_schema() | {"title": algorithm.name},
+            "complex": algorithm.complex,
+            "multi_input": algorithm.multi_input,
+        }
+        for algorithm in REGISTRY.values()
+    ]

@@ -1,0 +1,99 @@
+"""A filter's settings, validated."""
+
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic_core import PydanticCustomError
+
+from .engine import Algorithm
+from .params import or_auto
+from .registry import DEFAULT_ALGORITHM, REGISTRY
+
+DEFAULT_TAPS = 64
+# Far beyond any use, and small enough that no size computed from them overflows.
+MAX_TAPS = MAX_DELAY = 1 << 24
+MAX_INPUTS = 1024
+MAX_SAMPLE_RATE = 1e15
+# Enough of a user's text to recognise it in a message.
+_QUOTED_CHARACTERS = 60
+
+
+def _refusal(kind: Any, message: str) -> PydanticCustomError:
+    return PydanticCustomError(kind, "{message}", {"message": message})
+
+
+class FilterSettings(BaseModel):
+    """Everything that defines a filter but its state. Defaults are filled in on validation."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    algorithm: str = Field(DEFAULT_ALGORITHM, description="The algorithm's name.")
+    taps: int = Field(
+        DEFAULT_TAPS,
+        ge=1,
+        le=MAX_TAPS,
+        description="Length per input; the echo canceller's default is 256 ms.",
+    )
+    params: dict[str, Any] = Field(default_factory=dict, description="The algorithm's own parameters.")
+    sample_rate: float | None = Field(None, gt=0, le=MAX_SAMPLE_RATE, description="Hz, for axes and times.")
+    inputs: int = Field(1, ge=1, le=MAX_INPUTS, description="Reference channels that feed the one output.")
+    complex: bool = Field(False, description="Samples and weights are complex (IQ).")
+    delay: Annotated[Annotated[int, Field(ge=0, le=MAX_DELAY)] | Literal["auto"], or_auto] = Field(
+        0, description='Samples by which x is held back, or "auto" to find and follow them.'
+    )
+    remove_dc: bool = Field(False, description="Take the slowly moving mean out of x and d first.")
+    adapt: bool = Field(True, description="False freezes the weights.")
+
+    @field_validator("algorithm")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        if name in REGISTRY:
+            return name
+        name = name[:_QUOTED_CHARACTERS]
+        close = get_close_matches(name.lower(), REGISTRY, n=1)
+        hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(REGISTRY)}"
+        raise _refusal("unknown_algorithm", f"there is no algorithm {name!r}; {hint}")
+
+    @model_validator(mode="after")
+    def _resolve(self) -> Self:
+        algorithm = REGISTRY[self.algorithm]
+        if self.complex and not algorithm.complex:
+            raise _refusal("unsupported", f"complex: {algorithm.name} takes real samples only")
+        if self.inputs > 1 and not algorithm.multi_input:
+            raise _refusal("unsupported", f"inputs: {algorithm.name} takes one input only")
+        # The model is frozen to its users; these are the last steps of building it.
+        if algorithm.default_seconds is not None:
+            if self.sample_rate is None:
+                raise _refusal("bad_parameter", f"sample_rate: {algorithm.name} needs the sample rate")
+            if "taps" not in self.model_fields_set:
+                self.__dict__["taps"] = max(1, round(algorithm.default_seconds * self.sample_rate))
+        if algorithm.own_delay and "delay" not in self.model_fields_set:
+            self.__dict__["delay"] = "auto"
+        self.__dict__["params"] = self._complete_params(algorithm)
+        return self
+
+    def _complete_params(self, algorithm: Algorithm) -> dict[str, Any]:
+        known = algorithm.params.model_fields
+        for name in self.params:
+            if name in type(self).model_fields:
+                raise _refusal("bad_parameter", f"params.{name}: {name} is a setting; give it beside params")
+            if name not in known:
+                problem = f"{algorithm.name} has no such parameter; it takes {', '.join(known)}"
+                raise _refusal(
+                    "bad_parameter", f"params.{name[:_QUOTED_CHARACTERS]!a}: {problem}".replace("'", "")
+                )
+        try:
+            params = algorithm.params.model_validate(self.params)
+            params.check(self)
+        except ValidationError as error:
+            first = error.errors()[0]
+            field = ".".join(["params", *map(str, first["loc"])])
+            raise _refusal("bad_parameter", f"{field}: {first['msg']}") from None
+        except ValueError as error:
+            raise _refusal("bad_parameter", str(error)) from None
+        return params.model_dump(mode="json")
+
+    def for_filter(self) -> dict[str, Any]:
+        """The filter's own settings as JSON, without the fields that a subclass adds."""
+        return self.model_dump(mode="json", include=set(FilterSettings.model_fields))

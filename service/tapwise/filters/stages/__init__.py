@@ -1,0 +1,17 @@
+"""What happens to the samples before an engine sees them."""
+
+from ..registry import REGISTRY
+from ..settings import FilterSettings
+from .delay import Delay
+from .offset import OffsetRemover
+from .stage import Stage
+
+
+def stages_for(settings: FilterSettings) -> list[type[Stage]]:
+    """The stages that the settings ask for, starting with the one next to the engine."""
+    stages: list[type[Stage]] = []
+    if settings.delay and not REGISTRY[settings.algorithm].own_delay:
+        stages.append(Delay)
+    if settings.remove_dc:
+        stages.append(OffsetRemover)
+    return stages

@@ -1,0 +1,52 @@
+"""An engine that prepares the samples for another."""
+
+import numpy as np
+
+from ..engine import Arrays, Engine
+from ..settings import FilterSettings
+
+
+class Stage(Engine):
+    """Passes everything on to the engine inside it. A subclass adds `process` and its own arrays."""
+
+    def __init__(self, settings: FilterSettings, inner: Engine) -> None:
+        self.inner = inner
+        self.arrays: Arrays = {}
+        self.mirror()
+
+    def mirror(self) -> None:
+        """Show the inner engine's values as this one's."""
+        inner = self.inner
+        self.alpha, self.gamma, self.latency = inner.alpha, inner.gamma, inner.latency
+        self.delay = inner.delay + self.held_back()
+
+    def held_back(self) -> int:
+        """Samples by which this stage delays x."""
+        return 0
+
+    def get_weights(self) -> np.ndarray:
+        return self.inner.get_weights()
+
+    def set_weights(self, weights: np.ndarray) -> None:
+        self.inner.set_weights(weights)
+        self.mirror()
+
+    def configure(self, settings: FilterSettings) -> None:
+        self.inner.configure(settings)
+        self.mirror()
+
+    def reset(self) -> None:
+        self.inner.reset()
+        self.mirror()
+
+    def readings(self) -> dict[str, float]:
+        return self.inner.readings()
+
+    def dump(self) -> Arrays:
+        return self.inner.dump() | {name: array.copy() for name, array in self.arrays.items()}
+
+    def load(self, arrays: Arrays, position: int) -> None:
+        for name, array in self.arrays.items():
+            array[...] = arrays[name]
+        self.inner.load({name: array for name, array in arrays.items() if name not in self.arrays}, position)
+        self.mirror()

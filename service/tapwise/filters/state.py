@@ -1,0 +1,110 @@
+"""A filter's whole state, and its JSON document."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from .engine import Arrays
+from .errors import FilterError
+from .settings import FilterSettings
+
+FORMAT = 1
+# Leaves a 64-bit position room to go on counting.
+MAX_POSITION = 1 << 62
+
+_Int64 = Annotated[int, Field(ge=-(1 << 63), lt=1 << 63)]
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class _Array(_Strict):
+    shape: Annotated[list[Annotated[int, Field(ge=0, lt=1 << 31)]], Field(max_length=8, fail_fast=True)]
+
+
+class _Floats(_Array):
+    dtype: Literal["float64", "complex128"]
+    data: Annotated[list[float], Field(fail_fast=True)]
+
+
+class _Integers(_Array):
+    dtype: Literal["int64"]
+    data: Annotated[list[_Int64], Field(fail_fast=True)]
+
+
+class _Document(_Strict):
+    format: Annotated[int, Field(ge=FORMAT)]
+    settings: FilterSettings
+    position: Annotated[int, Field(ge=0, le=MAX_POSITION)]
+    arrays: dict[str, Annotated[_Floats | _Integers, Field(discriminator="dtype")]] = Field(max_length=256)
+    # The service adds its own facts about the session here.
+    session: Any = None
+
+
+def _encode(array: np.ndarray) -> dict[str, Any]:
+    flat = np.ascontiguousarray(array).reshape(-1)
+    data = flat.view(np.float64) if array.dtype.kind == "c" else flat
+    return {"dtype": array.dtype.name, "shape": list(array.shape), "data": data.tolist()}
+
+
+def _decode(name: str, entry: _Floats | _Integers) -> np.ndarray:
+    flat = np.array(entry.data, np.int64 if entry.dtype == "int64" else np.float64)
+    try:
+        return flat.view(entry.dtype).reshape(entry.shape)
+    except ValueError:
+        raise FilterError("bad_state", f"array {name[:60]!r} does not fill its shape {entry.shape}") from None
+
+
+@dataclass(frozen=True, eq=False)
+class FilterState:
+    """All that a filter needs to continue exactly as it would have."""
+
+    settings: FilterSettings
+    position: int
+    arrays: Arrays
+
+    def to_json(self) -> dict[str, Any]:
+        """Each array is {dtype, shape, data}: flat, in C order, a complex number as two floats."""
+        return {
+            "format": FORMAT,
+            "settings": self.settings.for_filter(),
+            "position": self.position,
+            "arrays": {name: _encode(array) for name, array in self.arrays.items()},
+        }
+
+    @classmethod
+    def from_json(cls, document: Any) -> "FilterState":
+        """Read what `to_json` wrote. `Filter.restore` then checks the arrays against the settings."""
+        if not isinstance(document, dict):
+            raise FilterError(
+                "bad_state", "a state is a JSON object with format, settings, position and arrays"
+            )
+        version = document.get("format")
+        if isinstance(version, int) and version > FORMAT:
+            raise FilterError(
+                "newer_format", f"this release reads states up to format {FORMAT}: upgrade Tapwise"
+            )
+        try:
+            parsed = _Document.model_validate(document)
+        except ValidationError as error:
+            detail = FilterError.from_validation(error).detail
+            raise FilterError("bad_state", f"not a valid state: {detail[:500]}") from None
+        arrays = {name: _decode(name, entry) for name, entry in parsed.arrays.items()}
+        return cls(parsed.settings, parsed.position, arrays)
+
+
+def require_layout(arrays: Arrays, expected: Arrays) -> None:
+    """Refuse arrays that are not finite, or differ from `expected` in name, shape or type."""
+    if odd := sorted(arrays.keys() ^ expected.keys()):
+        fault = "is missing" if odd[0] in expected else "does not belong to these settings"
+        raise FilterError("bad_state", f"array {odd[0][:60]!r} {fault}")
+    for name, model in expected.items():
+        array = arrays[name]
+        if array.shape != model.shape or array.dtype != model.dtype:
+            found = f"{array.dtype} {array.shape}"
+            raise FilterError("bad_state", f"array {name!r} must be {model.dtype} {model.shape}, not {found}")
+        if not np.isfinite(array).all():
+            raise FilterError("bad_state", f"array {name!r} holds a value that is not finite")
