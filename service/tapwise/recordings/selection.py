@@ -1,0 +1,180 @@
+"""Which columns of a table are x, d and the clock."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tapwise.recordings.clock import Clock, is_clock, is_titled_clock
+from tapwise.recordings.table import Block, Column, Notice, RecordingError, Table
+from tapwise.recordings.units import split_unit
+
+_INPUT_NAMES = ("u", "input", "in", "x", "ref", "reference", "excitation", "far", "tx")
+_OUTPUT_NAMES = ("d", "y", "output", "out", "desired", "response", "mic", "rx")
+_LISTED_COLUMNS = 12
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The signals to take from a table, inputs first. A signal is one column, or two as I and Q."""
+
+    table: Table
+    signals: list[list[int]]
+    clock: Clock | None
+
+    @property
+    def needed(self) -> list[int]:
+        """The columns in which a row must have values."""
+        return [index for signal in self.signals for index in signal] + (
+            [self.clock.index] if self.clock else []
+        )
+
+    @property
+    def complex(self) -> bool:
+        return any(len(signal) == 2 or self.table.columns[signal[0]].complex for signal in self.signals)
+
+    @property
+    def columns(self) -> list[Column]:
+        return [self.table.columns[signal[0]] for signal in self.signals]
+
+    @property
+    def labels(self) -> list[str]:
+        return [" + j·".join(str(self.table.columns[index]) for index in signal) for signal in self.signals]
+
+    def samples(self, block: Block) -> np.ndarray:
+        """The block's signals, as (rows, signals)."""
+        values = block.values * [column.scale for column in self.table.columns]
+        parts = [
+            values[:, s[0]] if len(s) == 1 else values[:, s[0]] + 1j * values[:, s[1]] for s in self.signals
+        ]
+        samples = np.stack(parts, axis=1)
+        return samples if self.complex else samples.real
+
+
+def select(table: Table, wanted: Sequence[str | None], *, iq: bool = False) -> Selection:
+    """A signal for each entry of `wanted`: a name, a number from 1, or None for the next that is free."""
+    head = table.peek().values
+    clocks = [] if table.signals_only else _clocks(table, head)
+    named = [None if key is None else _find(table, key) for key in wanted]
+    for index in set(named) & set(clocks):
+        assert index is not None
+        column = table.columns[index]
+        if is_titled_clock(column):
+            raise _refusal("bad_column", table, f"{column} is time or an index, not a signal")
+        clocks.remove(index)
+        detail = f"{table.source}: {column} rises steadily, like time or an index. It was used as asked."
+        table.notices.append(Notice("ramp_as_signal", detail))
+
+    candidates = [index for index in range(len(table.columns)) if index not in clocks]
+    if not table.ordered and len(named) > 1:
+        named = _by_custom(table, named, candidates)
+    signals = _fill(table, named, candidates, 2 if iq else 1)
+    if table.ordered and len(wanted) == 2 and not any(wanted):
+        _check_order(table, *(table.columns[signal[0]] for signal in signals))
+    return Selection(table, signals, _clock_for(table, head, clocks, signals))
+
+
+def _clocks(table: Table, head: np.ndarray) -> list[int]:
+    with np.errstate(all="ignore"):
+        return [i for i, column in enumerate(table.columns) if is_clock(column, head[:, i], leading=i == 0)]
+
+
+def _refusal(code: str, table: Table, cause: str) -> RecordingError:
+    listed = ", ".join(map(str, table.columns[:_LISTED_COLUMNS]))
+    more = ", …" if len(table.columns) > _LISTED_COLUMNS else ""
+    return RecordingError(code, f"{table.source}: {cause}. It has {listed}{more}")
+
+
+def _squeezed(name: str) -> str:
+    return re.sub(r"[\s_]", "", name).casefold()
+
+
+def _find(table: Table, key: str) -> int:
+    def loosely(*names: str) -> bool:
+        return any(
+            _squeezed(key) in (_squeezed(name), _squeezed(split_unit(name)[0])) for name in names if name
+        )
+
+    for matches in (
+        lambda column: column.name == key,
+        lambda column: _squeezed(column.name) == _squeezed(key),
+        lambda column: loosely(column.name),
+        lambda column: loosely(*column.aliases),
+        lambda column: str(column.number) == key.strip(),
+    ):
+        found = [index for index, column in enumerate(table.columns) if key.strip() and matches(column)]
+        if len(found) > 1:
+            raise _refusal("ambiguous", table, f"{len(found)} columns are called {key!r}, so give a number")
+        if found:
+            return found[0]
+    raise _refusal("bad_column", table, f"no column of numbers is {key!r}")
+
+
+def _by_custom(table: Table, named: list[int | None], candidates: list[int]) -> list[int | None]:
+    """Variables are saved in no telling order, so their names decide where they can."""
+    names = {
+        table.columns[i].name.rpartition(".")[2].lower(): i for i in reversed(candidates) if i not in named
+    }
+    x, *rest, d = named
+    if x is None:
+        inputs = ("x", *_INPUT_NAMES) if "d" in names else _INPUT_NAMES
+        x = next((names[name] for name in inputs if name in names), None)
+    if d is None:
+        after_x = next((i for i in candidates if x is not None and i > x and i not in named), None)
+        d = next((names[name] for name in _OUTPUT_NAMES if name in names), after_x)
+    return [x, *rest, d]
+
+
+def _fill(table: Table, named: list[int | None], candidates: list[int], width: int) -> list[list[int]]:
+    def signal_from(index: int) -> list[int]:
+        return candidates[candidates.index(index) :][:width]
+
+    taken = [column for index in named if index is not None for column in signal_from(index)]
+    if len(set(taken)) < len(taken):
+        raise _refusal("bad_column", table, "the same column is chosen twice")
+    free = [index for index in candidates if index not in taken]
+    signals = []
+    for index in named:
+        if index is None:
+            signals.append(free[:width])
+            del free[:width]
+        else:
+            signals.append(signal_from(index))
+    if any(len(signal) < width for signal in signals):
+        held = f"{len(candidates)} signal{'' if len(candidates) == 1 else 's'}"
+        besides = " besides time or an index" if len(candidates) < len(table.columns) else ""
+        hint = "; x and d may also come from a file each" if len(named) > 1 else ""
+        raise _refusal(
+            "too_few_signals", table, f"found {held}{besides}, and needs {width * len(named)}{hint}"
+        )
+    return signals
+
+
+def _check_order(table: Table, x: Column, d: Column) -> None:
+    x_name, d_name = (split_unit(column.name)[0].lower() for column in (x, d))
+    if x_name in _OUTPUT_NAMES and d_name in _INPUT_NAMES:
+        detail = (
+            f"{table.source}: x is {x} and d is {d}, but the names suggest the reverse. Pass --x and --d."
+        )
+        table.notices.append(Notice("column_order", detail))
+
+
+def _clock_for(table: Table, head: np.ndarray, clocks: list[int], signals: list[list[int]]) -> Clock | None:
+    """The clock of the chosen signals. Where each channel has its own, it is the one on its left."""
+    if not clocks:
+        return None
+    moving = [Clock(table, index, head[:, index]) for index in clocks]
+    # Time outranks a count of rows, and a time of day outranks the date beside it.
+    ranks = {c.index: (c.gives_seconds, len(np.unique(head[:, c.index])) > len(head) / 2) for c in moving}
+    best = [clock for clock in moving if ranks[clock.index] == max(ranks.values())]
+    own = [next((c for c in reversed(best) if c.index < signal[0]), best[0]) for signal in signals]
+    for other in own[1:]:
+        if not math.isclose(other.usual_step_s, own[0].usual_step_s, rel_tol=0.01):
+            first, second = (table.columns[clock.index] for clock in (own[0], other))
+            raise RecordingError(
+                "unequal_rates",
+                f"{table.source}: x and d differ in sample rate, going by {first} and {second}",
+            )
+    return own[0]

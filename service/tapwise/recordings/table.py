@@ -1,0 +1,121 @@
+"""What every reader yields, whatever the format: named columns and blocks of rows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import chain
+
+import numpy as np
+
+BLOCK_ROWS = 16_384
+# SCPI instruments write 9.9e37 for "over range" and 9.91e37 for "not a number".
+_OVER_RANGE = (9.89e37, 9.92e37)
+
+
+class RecordingError(ValueError):
+    """A recording that cannot be read as it stands. `detail` names the file, the place and the cause."""
+
+    def __init__(self, code: str, detail: str) -> None:
+        super().__init__(detail)
+        self.code = code
+        self.detail = detail
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something about a readable recording that its owner should know."""
+
+    code: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What a file may not say about itself."""
+
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    raw: str | None = None
+    channels: int | None = None
+
+
+@dataclass(frozen=True)
+class Column:
+    number: int  # from 1, as a spreadsheet would count
+    name: str = ""
+    unit: str = ""
+    aliases: tuple[str, ...] = ()
+    stamps: bool = False  # dates or times of day, given as seconds
+    complex: bool = False
+    scale: float = 1.0
+
+    def __str__(self) -> str:
+        return f'"{self.name}" (column {self.number})' if self.name else f"column {self.number}"
+
+
+@dataclass
+class Block:
+    """Consecutive rows. A cell that holds no usable number is NaN."""
+
+    values: np.ndarray  # (rows, columns)
+    places: np.ndarray  # each row's line or sample number
+    row_faults: dict[int, str] = field(default_factory=dict)  # by place
+    cell_texts: dict[tuple[int, int], str] = field(default_factory=dict)  # by place and column index
+
+    def __getitem__(self, rows: slice) -> "Block":
+        return Block(self.values[rows], self.places[rows], self.row_faults, self.cell_texts)
+
+    def usable(self, columns: list[int]) -> np.ndarray:
+        """Which cells of these columns hold a measurement."""
+        size = np.abs(self.values[:, columns])
+        return np.isfinite(size) & ~((size > _OVER_RANGE[0]) & (size < _OVER_RANGE[1]))
+
+
+@dataclass
+class Table:
+    source: str
+    columns: list[Column]
+    blocks: Iterator[Block]
+    rate: float | None = None  # as the file states it, in Hz
+    place: str = "line"  # what Block.places counts
+    signals_only: bool = False  # the format has no time or index columns
+    ordered: bool = True  # False where the order of the columns means nothing
+    notices: list[Notice] = field(default_factory=list)
+
+    def peek(self) -> Block:
+        """The first rows, which stay to be read."""
+        first = next((block for block in self.blocks if len(block.places)), None)
+        if first is None:
+            raise RecordingError("no_data", f"{self.source} holds no samples")
+        self.blocks = chain([first], self.blocks)
+        return first
+
+    def at(self, place: int) -> str:
+        return f"{self.source}, {self.place} {place}"
+
+    def fault(self, block: Block, row: int, columns: list[int]) -> str:
+        """Where a row is, and why it is unusable in one of these columns."""
+        place = int(block.places[row])
+        if place in block.row_faults:
+            return f"{self.at(place)}: {block.row_faults[place]}"
+        index = columns[int(np.argmin(block[row : row + 1].usable(columns)[0]))]
+        value = block.values[row, index]
+        text = block.cell_texts.get((place, index), str(value))
+        if np.isfinite(value):
+            cause = f"holds {value.real:g}, an instrument's mark for a reading out of range"
+        else:
+            cause = f"holds {quoted(text)}, which is not a finite number" if text else "has no value"
+        return f"{self.at(place)}: {self.columns[index]} {cause}"
+
+
+def numbered(arrays: Iterator[np.ndarray]) -> Iterator[Block]:
+    """Blocks for a format without lines: places count samples from 0."""
+    start = 0
+    for values in arrays:
+        yield Block(values, np.arange(start, start + len(values)))
+        start += len(values)
+
+
+def quoted(text: str, limit: int = 60) -> str:
+    """A piece of a file, fit to stand in a message."""
+    return repr(text if len(text) <= limit else text[:limit] + "…")

@@ -1,0 +1,1 @@
+"""Tables in text, found by their structure."""
