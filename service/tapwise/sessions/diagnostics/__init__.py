@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 __all__ = ["diagnose"]
 
 # Fewer samples than this say too little to trouble anyone with.
-_MIN_SAMPLES = 512
+_MIN_SAMPLES = 800
 
 
 def diagnose(

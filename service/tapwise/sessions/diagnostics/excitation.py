@@ -14,13 +14,13 @@ _NO_FIT_DB = 0.5
 _SEGMENT = 512
 _MIN_SEGMENTS = 4
 _TAPER = np.hanning(_SEGMENT).astype(np.float32)
-# An input is narrow when 98% of its power lies in 8% of the band.
-_POWER_SHARE = 0.98
-_BAND_SHARE = 0.08
-# Speech is often as narrow, but moves on. A lasting fault keeps its level, within this ratio of powers,
-# and its spectrum, to this cosine, through every quarter of the window.
-_STEADY_POWER = 2.5
-_STEADY_SPECTRUM = 0.9
+# An input is narrow when a tenth of the band holds nearly all its power. A vowel or the rumble of a room
+# can do that too, but wavers. So the more power there is outside that tenth, the steadier the level
+# must be: each pair is a share outside, and the largest ratio of power between quarters of the window.
+_BAND_SHARE = 0.1
+_NARROW = ((0.0001, 2.5), (0.02, 1.15))
+# Speech and sweeps move on. A lasting fault keeps its spectrum, to this cosine, in every quarter.
+_STEADY_SPECTRUM = 0.7
 # One real tone determines two taps.
 _TAPS_OF_A_TONE = 2
 
@@ -56,14 +56,13 @@ def _is_narrow(signal: Signal) -> bool:
     spectra = squared(transform(segments)).astype(np.float64)
     quarters = spectra.reshape(_MIN_SEGMENTS, -1, spectra.shape[1]).sum(axis=1)
     spectrum = quarters.sum(axis=0)
-    strongest = np.sort(spectrum)[-round(_BAND_SHARE * len(spectrum)) :]
-    if strongest.sum() <= _POWER_SHARE * spectrum.sum():
-        return False
+    outside = np.sort(spectrum)[: -round(_BAND_SHARE * len(spectrum))].sum()
     powers = squared(blocks(signal.shape, _MIN_SEGMENTS)).sum(axis=1)
-    alike = quarters @ spectrum > _STEADY_SPECTRUM * np.linalg.norm(quarters, axis=1) * np.linalg.norm(
-        spectrum
+    narrow = any(
+        outside < share * spectrum.sum() and powers.max() < ratio * powers.min() for share, ratio in _NARROW
     )
-    return bool(powers.max() < _STEADY_POWER * powers.min() and alike.all())
+    norms = np.linalg.norm(quarters, axis=1) * np.linalg.norm(spectrum)
+    return narrow and bool(np.all(quarters @ spectrum > _STEADY_SPECTRUM * norms))
 
 
 def narrow_band(window: Window) -> Finding | None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tapwise.sessions.diagnostics.correlation import (
+    GROUP,
     Correlation,
     backward_innovations,
     innovations,
@@ -11,9 +12,7 @@ from tapwise.sessions.diagnostics.correlation import (
 )
 from tapwise.sessions.diagnostics.window import GOOD_FIT_DB, Finding, Window
 
-# All strengths are squared correlations. Chance is judged by groups of this many lags.
-_GROUP = 16
-# A peak counts from 7 standard deviations of chance, and from a correlation of 0.1.
+# Strengths are squares. A peak counts from 7 standard deviations of chance, and a correlation of 0.1.
 _SIGNIFICANT = 7.0**2
 _MIN_PEAK = 0.1**2
 # A peak outside the filter must be twice as high as any that would excuse it. A periodic input repeats
@@ -22,24 +21,18 @@ _DOMINANT = 2.0**2
 # A response begins, and a lead is told from no lag at all, at a quarter of the peak's height.
 _EDGE = 0.25**2
 
-# A group of lags counts toward the error from three times the energy of chance.
+# A group of lags counts toward the error from three times chance. A coloured error scatters more, so it
+# must also lie this many times as far above the median group as the upper quartile does.
 _ABOVE_CHANCE = 3.0
+_QUARTILES = 8.0
 # Taps are too few when later lags hold this share of the error, and this many times what the rest hold:
 # until then the filter is still converging.
 _TAIL_SHARE = 0.2
 _TAIL_DOMINANT = 2.0
-# The suggested length takes in this much of the tail, with a margin for what chance hides.
-_TAIL_COVERED = 0.99
+# Its strongest group must also stand this many times as far above chance as any earlier one.
+_TAIL_PROMINENT = 3.0
+# The suggested length has a margin for the end of the tail, which chance hides.
 _MARGIN = 1.25
-
-
-def _groups(strength: np.ndarray) -> np.ndarray:
-    return strength[: len(strength) // _GROUP * _GROUP].reshape(-1, _GROUP).mean(axis=1)
-
-
-def _chance(correlation: Correlation) -> float:
-    """Return the strength typical of a lag at which the signals are unrelated."""
-    return float(np.median(_groups(correlation.strength)))
 
 
 def _first_above(correlation: Correlation, start: int, threshold: float) -> int:
@@ -49,7 +42,8 @@ def _first_above(correlation: Correlation, start: int, threshold: float) -> int:
 def _misplaced(window: Window, response: Correlation) -> Finding | None:
     """Find a response that has its bulk before or after the filter."""
     start, stop = window.delay, window.delay + window.taps
-    significant = max(_MIN_PEAK, _SIGNIFICANT * _chance(response))
+    chance = response.chance.max() * max(1.0, float(np.median(response.over_chance())))
+    significant = max(_MIN_PEAK, _SIGNIFICANT * chance)
 
     # Lag 0 belongs to both directions, so it excuses a lead only by dwarfing it.
     ahead = response.peak(None, 0)
@@ -81,19 +75,20 @@ def _misplaced(window: Window, response: Correlation) -> Finding | None:
 
 def _cut_off(window: Window, residual: Correlation) -> Finding | None:
     """Find an error that older samples of x, beyond the last tap, would explain."""
-    stop = window.delay + window.taps
-    chance = _chance(residual)
-
-    def shares(strength: np.ndarray) -> np.ndarray:
-        groups = _groups(strength)
-        return np.where(groups > _ABOVE_CHANCE * chance, _GROUP * (groups - chance), 0.0)
-
-    tail = shares(residual.between(stop, None))
-    rest = shares(residual.between(None, stop)[::-1])
-    if tail.sum() <= max(_TAIL_SHARE, _TAIL_DOMINANT * rest.sum()):
+    ratios = residual.over_chance()
+    median, quartile = np.quantile(ratios, [0.5, 0.75])
+    threshold = max(_ABOVE_CHANCE, median + _QUARTILES * (quartile - median))
+    shares = np.where(ratios > threshold, GROUP * residual.chance * (ratios - 1), 0.0)
+    first = (residual.zero + window.delay + window.taps) // GROUP
+    tail = shares[first:]
+    if tail.sum() <= max(_TAIL_SHARE, _TAIL_DOMINANT * shares[:first].sum()):
         return None
-    missing = _GROUP * (1 + int(np.argmax(np.cumsum(tail) >= _TAIL_COVERED * tail.sum())))
-    enough = _GROUP * int(np.ceil(_MARGIN * (window.taps + missing) / _GROUP))
+    if ratios[first:].max() <= _TAIL_PROMINENT * ratios[:first].max():
+        return None
+    # The tail ends where it first sinks into chance after its bulk; a periodic input repeats it later.
+    bulk = int(np.argmax(tail >= tail.max() / 2))
+    missing = GROUP * (bulk + int(np.argmin(np.append(tail[bulk:], 0.0) > 0)))
+    enough = GROUP * int(np.ceil(_MARGIN * (window.taps + missing) / GROUP))
     return Finding(
         "too_few_taps",
         f"The response goes on past the last of the {window.taps:,} taps, and what is cut off stays in the "
@@ -114,4 +109,5 @@ def timing(window: Window) -> Finding | None:
     if finding := _misplaced(window, response):
         return finding
     backward = list(map(backward_innovations, inputs, whiteners))
-    return _cut_off(window, Correlation.of(limited(window.error.shape), backward))
+    residual = Correlation.of(limited(window.error.shape), backward, window.delay + window.taps)
+    return _cut_off(window, residual)

@@ -25,7 +25,9 @@ class Finding(NamedTuple):
 
 def power(samples: np.ndarray) -> float:
     """Return the mean squared magnitude."""
-    return float(np.mean(squared(samples)))
+    parts = np.ascontiguousarray(samples).view(samples.real.dtype)
+    # einsum, not dot: BLAS would wake its threads for this.
+    return float(np.einsum("i,i", parts, parts)) / len(samples)
 
 
 def squared(samples: np.ndarray) -> np.ndarray:
@@ -44,7 +46,7 @@ def _to_unit_peak(samples: np.ndarray) -> tuple[np.ndarray, float]:
     parts = np.ascontiguousarray(samples, dtype).view(np.float64)
     peak = max(parts.max(), -parts.min())
     if peak == 0:
-        return parts.view(dtype), -math.inf
+        return np.zeros(samples.shape, dtype), -math.inf
     return (parts / peak).view(dtype), 20 * math.log10(peak)
 
 
@@ -68,11 +70,11 @@ class Signal:
         scaled, peak_db = _to_unit_peak(samples)
         single = np.complex64 if np.iscomplexobj(scaled) else np.float32
         mean = scaled.mean()
-        centred = scaled - mean
-        deviation = math.sqrt(power(centred))
+        scaled -= mean
+        deviation = math.sqrt(power(scaled))
         if deviation < _ROUNDING:
             return cls(name, np.zeros(len(samples), single), 0.0, -math.inf)
-        shape = centred.astype(single) / deviation
+        shape = scaled.astype(single) / deviation
         return cls(name, shape, mean / deviation, peak_db + 20 * math.log10(deviation))
 
     @property
