@@ -1,0 +1,61 @@
+// How uPlot draws our traces and axes.
+
+import { colour } from "../lib/theme.js";
+
+const FONT = "11px system-ui, sans-serif";
+// Taps are drawn one by one while each has this much room, and as a line when they crowd.
+const STEM_SPACE_PX = 4;
+
+const haveRoom = (plot, from, to) => plot.bbox.width / devicePixelRatio / (to - from + 1) >= STEM_SPACE_PX;
+
+function stems(plot, series, from, to) {
+  const stroke = new Path2D();
+  const zero = plot.valToPos(0, "y", true);
+  for (let index = from; index <= to; index++) {
+    const value = plot.data[series][index];
+    if (value == null) continue;
+    const x = Math.round(plot.valToPos(plot.data[0][index], "x", true));
+    stroke.moveTo(x, zero);
+    stroke.lineTo(x, plot.valToPos(value, "y", true));
+  }
+  return { stroke };
+}
+
+/**
+ * A true response is a broad grey line, or rings, beneath what was learned.
+ * @param {{ink: string, truth?: boolean, taps?: boolean}} trace
+ */
+export function seriesStyle({ ink, truth = false, taps = false }) {
+  const stroke = () => colour(ink);
+  const line = uPlot.paths.linear();
+  const style = { stroke, width: truth ? 3 : 1.5, paths: line, points: { show: false } };
+  if (!taps) return style;
+  const separate = truth ? () => null : stems;
+  return {
+    ...style,
+    paths: (plot, series, from, to) => (haveRoom(plot, from, to) ? separate : line)(plot, series, from, to),
+    points: {
+      show: (plot, _series, from, to) => haveRoom(plot, from, to),
+      // A sparse plant's zeros would be a chain of rings that hides the learned taps.
+      filter: (plot, series, shown) =>
+        truth && shown ? [...plot.data[series].keys()].filter((index) => plot.data[series][index]) : null,
+      size: truth ? 11 : 4,
+      width: truth ? 1.5 : 0,
+      stroke: truth ? () => colour("muted") : stroke,
+      fill: truth ? "transparent" : stroke,
+    },
+  };
+}
+
+export function axisStyle(more) {
+  return {
+    font: FONT,
+    labelFont: FONT,
+    labelSize: 14,
+    gap: 4,
+    stroke: () => colour("muted"),
+    grid: { stroke: () => colour("grid"), width: 1 },
+    ticks: { show: false },
+    ...more,
+  };
+}

@@ -1,0 +1,162 @@
+// Every session, live; or, when there is none, where to begin.
+
+import { poll, untilReachable } from "../lib/connection.js";
+import { button } from "../lib/controls.js";
+import { h, setText } from "../lib/dom.js";
+import { prefixed, withUnit } from "../lib/format.js";
+import { ERLE, ERROR_LEVEL } from "../signal/quantities.js";
+import { createSimulatedSession } from "../signal/simulation.js";
+import { chooseStateFile, openCreateDialog } from "./create.js";
+import { describe, openSession, sessionName, stateLamp, warningTitle } from "./labels.js";
+
+const REFRESH_MS = 1000;
+const PAGE_SIZE = 50;
+const LEVELS = [ERROR_LEVEL, ERLE];
+
+export async function showList(page) {
+  const { client, signal } = page;
+  const table = new SessionTable();
+  const cursors = [null];
+  let next = null;
+
+  const read = async () => {
+    const after = cursors.at(-1);
+    return { after, ...(await client.sessionPage({ limit: PAGE_SIZE, after })) };
+  };
+  const render = (result) => {
+    if (result.after !== cursors.at(-1)) return; // The page was turned while this was on its way.
+    next = result.next;
+    table.update(result.sessions.map(({ info }) => info));
+    previousButton.hidden = cursors.length === 1;
+    nextButton.hidden = next === null;
+    listing.hidden = result.sessions.length === 0 && cursors.length === 1;
+    welcome.hidden = !listing.hidden;
+  };
+  const turn = (move) => async () => {
+    move();
+    render(await read());
+  };
+  const previousButton = button(
+    "Previous page",
+    turn(() => cursors.pop()),
+  );
+  const nextButton = button(
+    "Next page",
+    turn(() => cursors.push(next)),
+  );
+  const toolbar = h(
+    "div.toolbar",
+    {},
+    h("h1", {}, "Sessions"),
+    h("div.buttons", {}, Object.values(starters(page))),
+  );
+  const listing = h(
+    "section.listing",
+    {},
+    toolbar,
+    table.element,
+    h("div.buttons", {}, previousButton, nextButton),
+  );
+  const welcome = welcomeSection(page);
+
+  render(await untilReachable(read, signal));
+  page.show("Sessions", listing, welcome);
+  await poll(read, render, REFRESH_MS, signal);
+}
+
+function starters(page) {
+  return {
+    simulate: button(
+      "Simulate a plant",
+      async () => openSession(await createSimulatedSession(page.client)),
+      "primary",
+    ),
+    race: button("Race algorithms", () => (location.hash = "#/race")),
+    create: button("New session", () => openCreateDialog(page)),
+    restore: button("Import a state", () => chooseStateFile(page.client)),
+  };
+}
+
+function welcomeSection(page) {
+  const { simulate, race, create, restore } = starters(page);
+  const card = (title, text, ...buttons) =>
+    h("div.card", {}, h("h2", {}, title), h("p", {}, text), h("div.buttons", {}, buttons));
+  return h(
+    "section.welcome",
+    {},
+    h("h1", {}, "No sessions yet"),
+    h(
+      "p",
+      {},
+      "A session is one adaptive filter. Stream it an input x and a measured output d, and it learns the " +
+        "system between them while you watch.",
+    ),
+    h(
+      "div.cards",
+      {},
+      card(
+        "See it work",
+        "This page makes up a system, streams noise through it, and shows the filter find it. No hardware is needed.",
+        simulate,
+      ),
+      card(
+        "Compare algorithms",
+        "Give two to four of them the same signal, and see which converges sooner and which ends closer.",
+        race,
+      ),
+      card(
+        "Bring your own signal",
+        "Create a session, then copy a few lines of Python, JavaScript or curl that stream to it.",
+        create,
+        restore,
+      ),
+    ),
+  );
+}
+
+/** Rows are kept and updated in place, so that focus and selection survive a refresh. */
+class SessionTable {
+  #body = h("tbody");
+  #rows = new Map();
+
+  constructor() {
+    const heading = (text, kind = "th") => h(kind, { scope: "col" }, text);
+    const numbers = ["Rate", ...LEVELS.map(({ title }) => title)].map((text) => heading(text, "th.number"));
+    const head = h("tr", {}, heading("Session"), heading("State"), numbers, heading("Warnings"));
+    this.element = h("table.sessions", {}, h("thead", {}, head), this.#body);
+  }
+
+  update(sessions) {
+    const rows = new Map(sessions.map(({ id }) => [id, this.#rows.get(id) ?? sessionRow(id)]));
+    for (const [id, row] of this.#rows) if (!rows.has(id)) row.element.remove();
+    sessions.forEach((info, index) => {
+      const { element, update } = rows.get(info.id);
+      update(info);
+      const present = this.#body.children[index] ?? null;
+      if (present !== element) this.#body.insertBefore(element, present);
+    });
+    this.#rows = rows;
+  }
+}
+
+function sessionRow(id) {
+  const link = h("a", { href: `#/sessions/${id}` });
+  const facts = h("small");
+  const lamp = stateLamp();
+  const rate = h("td.number", { "data-label": "Rate" });
+  const levels = LEVELS.map(({ title }) => h("td.number", { "data-label": title }));
+  const warnings = h("td.flags");
+  const name = h("th", { scope: "row" }, link, facts);
+  const update = (info) => {
+    setText(link, sessionName(info));
+    setText(facts, describe(info));
+    lamp.update(info.state);
+    setText(rate, prefixed(info.stats.samples_per_s || null, "S/s"));
+    LEVELS.forEach(({ read, format, unit }, index) =>
+      setText(levels[index], withUnit(format(read(info.stats)), unit)),
+    );
+    setText(warnings, info.warnings.map(warningTitle).join(", "));
+    warnings.title = info.warnings.map(({ detail }) => detail).join("\n");
+  };
+  return { element: h("tr", {}, name, h("td", {}, lamp.element), rate, levels, warnings), update };
+}

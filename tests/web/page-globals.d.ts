@@ -1,0 +1,3 @@
+// What the pages' classic scripts define.
+declare const uPlot: any;
+declare const SwaggerUIBundle: any;
