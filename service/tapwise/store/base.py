@@ -1,0 +1,64 @@
+"""What every store does."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+
+class StoreError(Exception):
+    def __init__(self, code: str, detail: str) -> None:
+        super().__init__(detail)
+        self.code = code
+        self.detail = detail
+
+
+class Version(NamedTuple):
+    epoch: int  # rises when a replica takes the session over
+    revision: int  # rises with every write
+
+
+class Row(NamedTuple):
+    """One session. `summary` is small, so that a list need not read the checkpoints in `body`."""
+
+    id: str
+    version: Version
+    expires_at: float | None
+    summary: bytes
+    body: bytes
+
+
+class Store(ABC):
+    """Blocking and thread-safe. Every method raises `StoreError` when the store fails."""
+
+    name: str  # for people; holds no password
+    persistent: bool  # outlives the process
+    shared: bool  # other replicas write to it too
+
+    @abstractmethod
+    def write(self, writes: list[tuple[Row, int]]) -> list[bool]:
+        """Store each row atomically, if its writer is not stale, and say which were stored.
+
+        With each row comes the epoch that its writer last saw, or 0 for a new session. The write is
+        taken only if that epoch is still the stored one and the row's revision is the higher.
+        """
+
+    @abstractmethod
+    def read(self, session_id: str) -> Row | None: ...
+
+    @abstractmethod
+    def version(self, session_id: str) -> Version | None: ...
+
+    @abstractmethod
+    def summaries(self, after: str, limit: int) -> list[tuple[str, Version, bytes]]:
+        """The first `limit` sessions whose ids sort after `after`."""
+
+    @abstractmethod
+    def count(self) -> int: ...
+
+    @abstractmethod
+    def delete(self, session_id: str) -> bool: ...
+
+    @abstractmethod
+    def delete_expired(self, now: float) -> list[str]: ...
+
+    @abstractmethod
+    def close(self) -> None: ...

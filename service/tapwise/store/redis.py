@@ -1,0 +1,127 @@
+"""Sessions in Redis, shared by replicas. Scripts make each check and its write one atomic step."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from .base import Row, Store, StoreError, Version
+
+_TIMEOUT_S = 2.0
+_SESSION = "tapwise:session:"  # + id: a hash of the row's fields
+_INDEX = "tapwise:sessions"  # every id, with score 0, so in the order of their text
+_EXPIRY = "tapwise:expiry"  # the ids that have a lifetime, scored by when it ends
+
+_WRITE = """
+local id, seen_epoch, epoch, revision, expires_at, summary, body = unpack(ARGV)
+local stored = redis.call('HMGET', KEYS[1], 'epoch', 'revision')
+if (stored[1] or '0') ~= seen_epoch or tonumber(stored[2] or 0) >= tonumber(revision) then return 0 end
+redis.call('HSET', KEYS[1], 'epoch', epoch, 'revision', revision, 'expires_at', expires_at,
+           'summary', summary, 'body', body)
+redis.call('ZADD', KEYS[2], 0, id)
+if expires_at == '' then redis.call('ZREM', KEYS[3], id) else redis.call('ZADD', KEYS[3], expires_at, id) end
+return 1
+"""
+_DELETE = """
+local id, expired_by = unpack(ARGV)
+if expired_by then
+    local expires_at = redis.call('ZSCORE', KEYS[3], id)
+    if not expires_at or tonumber(expires_at) > tonumber(expired_by) then return 0 end
+end
+redis.call('ZREM', KEYS[2], id)
+redis.call('ZREM', KEYS[3], id)
+return redis.call('DEL', KEYS[1])
+"""
+
+
+class RedisStore(Store):
+    persistent = True
+    shared = True
+
+    def __init__(self, url: str) -> None:
+        try:
+            # No retries here: callers answer at once, and the next checkpoint is the retry.
+            self._redis: Any = redis.Redis.from_url(
+                url, socket_timeout=_TIMEOUT_S, socket_connect_timeout=_TIMEOUT_S, retry=Retry(NoBackoff(), 0)
+            )
+        except ValueError:
+            raise StoreError("bad_store", "a Redis URL reads redis://[:password@]host[:port][/db]") from None
+        address = self._redis.get_connection_kwargs()
+        self.name = f"Redis at {address.get('host', 'localhost')}:{address.get('port', 6379)}"
+
+    def write(self, writes: list[tuple[Row, int]]) -> list[bool]:
+        with self._faults():
+            pipeline = self._redis.pipeline(transaction=False)
+            for row, seen_epoch in writes:
+                expires_at = "" if row.expires_at is None else row.expires_at
+                fields = (seen_epoch, *row.version, expires_at, row.summary, row.body)
+                pipeline.eval(_WRITE, *_keys_and_id(row.id), *fields)
+            return [taken == 1 for taken in pipeline.execute()]
+
+    def read(self, session_id: str) -> Row | None:
+        with self._faults():
+            epoch, revision, expires_at, summary, body = self._redis.hmget(
+                _SESSION + session_id, "epoch", "revision", "expires_at", "summary", "body"
+            )
+        if epoch is None:
+            return None
+        version = Version(int(epoch), int(revision))
+        return Row(
+            session_id, version, float(expires_at) if expires_at else None, summary or b"", body or b""
+        )
+
+    def version(self, session_id: str) -> Version | None:
+        with self._faults():
+            epoch, revision = self._redis.hmget(_SESSION + session_id, "epoch", "revision")
+        return None if epoch is None else Version(int(epoch), int(revision))
+
+    def summaries(self, after: str, limit: int) -> list[tuple[str, Version, bytes]]:
+        with self._faults():
+            ids = [found.decode() for found in self._redis.zrangebylex(_INDEX, f"({after}", "+", 0, limit)]
+            pipeline = self._redis.pipeline(transaction=False)
+            for session_id in ids:
+                pipeline.hmget(_SESSION + session_id, "epoch", "revision", "summary")
+            found = pipeline.execute()
+        return [
+            (session_id, Version(int(epoch), int(revision)), summary or b"")
+            for session_id, (epoch, revision, summary) in zip(ids, found, strict=True)
+            if epoch is not None  # else deleted between the two steps
+        ]
+
+    def count(self) -> int:
+        with self._faults():
+            return self._redis.zcard(_INDEX)
+
+    def delete(self, session_id: str) -> bool:
+        with self._faults():
+            return self._redis.eval(_DELETE, *_keys_and_id(session_id)) == 1
+
+    def delete_expired(self, now: float) -> list[str]:
+        with self._faults():
+            due = [found.decode() for found in self._redis.zrangebyscore(_EXPIRY, "-inf", now)]
+            return [
+                session_id for session_id in due if self._redis.eval(_DELETE, *_keys_and_id(session_id), now)
+            ]
+
+    def close(self) -> None:
+        self._redis.close()
+
+    @contextmanager
+    def _faults(self) -> Iterator[None]:
+        try:
+            yield
+        except redis.OutOfMemoryError:
+            raise StoreError("store_full", f"the store, {self.name}, has reached its maxmemory") from None
+        except redis.RedisError as error:
+            # A pipeline's message quotes its whole command first.
+            cause = str(error).rpartition("caused error: ")[2]
+            raise StoreError(
+                "store_unavailable", f"the store, {self.name}, is unavailable: {cause}"
+            ) from None
+
+
+def _keys_and_id(session_id: str) -> tuple[object, ...]:
+    return 3, _SESSION + session_id, _INDEX, _EXPIRY, session_id
