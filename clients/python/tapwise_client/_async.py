@@ -62,6 +62,9 @@ class AsyncClient:
             after = page["next"]
         return found
 
+    async def delete_session(self, session_id: str) -> None:
+        await self._call(_rest.delete_session(session_id))
+
     async def import_session(self, state: Json) -> "AsyncSession":
         return AsyncSession(self, await self._call(_rest.import_session(state)))
 
@@ -90,7 +93,7 @@ class AsyncSession(_rest.SessionCalls):
         return await self._apply(self._reset())
 
     async def delete(self) -> None:
-        await self._client._call(self._delete())
+        await self._client.delete_session(self.id)
 
     async def weights(self) -> Weights:
         return await self._client._call(self._weights())

@@ -32,7 +32,6 @@ _CLOSE_CODES = {
     4409: "producer_attached",
     4410: "cannot_resume",
     4429: "over_limit",
-    4500: "damaged_checkpoint",
 }
 
 
@@ -133,7 +132,7 @@ class Producer:
                 self._keep(block, origin + sent)
                 if last:
                     yield from self._exchange(results, leave=0)
-                    return _samples.join(results)
+                    return Result.join(results)
                 yield from self._exchange(
                     results, leave=min(_WINDOW_BLOCKS, 1 + _WINDOW_BYTES // _size(block))
                 )
@@ -141,7 +140,7 @@ class Producer:
         except BaseException as error:
             self._abandon()
             if results and isinstance(error, TapwiseError):
-                error.partial = _samples.join(results)
+                error.partial = Result.join(results)
             raise
 
     def poll(self, patience: float | None = None) -> Plan[None]:
@@ -163,8 +162,8 @@ class Producer:
             if self._clock() >= deadline:
                 raise UnreachableError(
                     "not_durable",
-                    f"after {timeout:g} s the server has stored only {self.durable} of {self.position} samples; "
-                    "its store may be down or full, which its log and /readyz will say",
+                    f"after {timeout:g} s the server has stored only {self.durable} of {self.position} "
+                    "samples; its store may be down or full, which its log and /readyz will say",
                 )
             yield Sleep(wait)
             wait = min(2 * wait, _LONGEST_POLL_S)
@@ -275,7 +274,7 @@ class Producer:
             self.connected = False
             raise RefusedError(
                 "cannot_resume",
-                f"the server went back to sample {position}, though it had stored {oldest}: its store lost data",
+                f"the server is at sample {position}, though it had stored {oldest}: its store lost data",
             )
         self.reconnects += 1
         self._in_flight.clear()

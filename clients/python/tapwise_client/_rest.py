@@ -133,9 +133,6 @@ class SessionCalls:
     def _reset(self) -> Call[Json]:
         return Call("POST", f"{self._path}/reset", self._remember)
 
-    def _delete(self) -> Call[None]:
-        return Call("DELETE", self._path, _nothing)
-
     def _weights(self) -> Call[Weights]:
         def read(body: Json) -> Weights:
             return Weights(
@@ -183,6 +180,10 @@ def create_session(algorithm: str | None, params: Json | None, settings: Json) -
 
 def read_session(session_id: str) -> Call[Json]:
     return Call("GET", _session_path(session_id), dict)
+
+
+def delete_session(session_id: str) -> Call[None]:
+    return Call("DELETE", _session_path(session_id), _nothing)
 
 
 def list_sessions(after: str) -> Call[Json]:

@@ -1,12 +1,10 @@
-"""A caller's arrays on their way into blocks, and blocks' results on their way back."""
-
-from dataclasses import replace
+"""A caller's arrays on their way into blocks."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._errors import RefusedError
-from .wire import Array, Result
+from .wire import Array
 
 _NARROW = {np.dtype(name) for name in ("<i2", "<f4", "<c8")}
 _INT16_SCALE = 32768.0
@@ -28,18 +26,6 @@ def prepare(x: ArrayLike, d: ArrayLike, inputs: int) -> tuple[Array, Array]:
         return x, d
     wide = "<c16" if "c" in (x.dtype.kind, d.dtype.kind) else "<f8"
     return _widen(x, wide), _widen(d, wide)
-
-
-def join(results: list[Result]) -> Result:
-    """One result, with arrays of its own, from those of consecutive blocks."""
-    last = results[-1]
-    names = ["error", "updated"] + ([] if last.alpha_trace is None else ["alpha_trace", "gamma_trace"])
-    joined = replace(last, start=results[0].start, updates=sum(result.updates for result in results))
-    for name in names:
-        setattr(joined, name, np.concatenate([getattr(result, name) for result in results]))
-    if last.weights is not None:
-        joined.weights = last.weights.copy()
-    return joined
 
 
 def _numbers(values: ArrayLike, name: str) -> Array:

@@ -65,6 +65,9 @@ class Client:
             after = page["next"]
         return found
 
+    def delete_session(self, session_id: str) -> None:
+        self._call(_rest.delete_session(session_id))
+
     def import_session(self, state: Json) -> "Session":
         """A new session that continues from an exported state."""
         return Session(self, self._call(_rest.import_session(state)))
@@ -96,7 +99,7 @@ class Session(_rest.SessionCalls):
         return self._apply(self._reset())
 
     def delete(self) -> None:
-        self._client._call(self._delete())
+        self._client.delete_session(self.id)
 
     def weights(self) -> Weights:
         return self._client._call(self._weights())

@@ -4,7 +4,7 @@ Decoders raise `RefusedError`, with the code that the server answers.
 """
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -66,6 +66,18 @@ class Result:
     weights: Array | None = None
     alpha_trace: Array | None = None
     gamma_trace: Array | None = None
+
+    @staticmethod
+    def join(results: "list[Result]") -> "Result":
+        """One result, with arrays of its own, from those of consecutive blocks."""
+        last = results[-1]
+        joined = replace(last, start=results[0].start, updates=sum(result.updates for result in results))
+        for name in ("error", "updated", "alpha_trace", "gamma_trace"):
+            if getattr(last, name) is not None:
+                setattr(joined, name, np.concatenate([getattr(result, name) for result in results]))
+        if last.weights is not None:
+            joined.weights = last.weights.copy()
+        return joined
 
 
 def encode_block(block: Block) -> bytes:
@@ -199,7 +211,7 @@ def array_from_json(value: object, is_complex: bool = False, name: str = "the ar
     if not kinds <= {int, float}:
         raise _bad(malformed)
     try:
-        array = np.array(value, dtype=np.float64)
+        array: Array = np.array(value, dtype=np.float64)
     except OverflowError:
         raise RefusedError("non_finite", f"{name} holds a number too large for float64") from None
     except ValueError:

@@ -1,0 +1,112 @@
+"""How a session is doing: statistics, their recent history, and warnings. All off the hot path."""
+
+import asyncio
+import math
+import time
+from array import array
+from typing import Any
+
+import numpy as np
+
+from tapwise.filters import Filter, FilterSettings
+from tapwise_client.wire import Array
+
+from .diagnostics import diagnose
+from .window import Window
+
+_WINDOW_SAMPLES = 16_384
+_WINDOW_VALUES = 8 * _WINDOW_SAMPLES  # over all inputs
+_IDLE_WINDOW_SAMPLES = 1024
+_LEVELS_SECONDS, _LEVELS_FEWEST_SAMPLES = 0.25, 1024
+_HISTORY_POINTS = 240
+_RATE_SECONDS = 2.0
+_LEVELS = ("update_rate", "error_power", "erle_db")
+
+Json = dict[str, Any]
+
+
+class Monitor:
+    def __init__(self, settings: FilterSettings, stored: Json | None = None) -> None:
+        """`stored`, the session's JSON from the store, answers until new samples come."""
+        self.window = Window(min(_WINDOW_SAMPLES, _WINDOW_VALUES // settings.inputs))
+        self.warnings: list[dict[str, str]] = stored["warnings"] if stored else []
+        self._levels: Json = {name: stored["stats"][name] if stored else None for name in _LEVELS}
+        self._stored_rate = stored["stats"]["samples_per_s"] if stored else 0.0
+        self._levels_span = max(_LEVELS_FEWEST_SAMPLES, int(_LEVELS_SECONDS * (settings.sample_rate or 0)))
+        self._levels_position = self._warnings_position = stored["position"] if stored else 0
+        self._warnings_at = -math.inf
+        self._columns: tuple[str, ...] = ()
+        self._history = array("d")  # rows of `_columns`; NaN stands for null
+
+    def stats(self, filter: Filter, updates: int) -> Json:
+        if self.window.length and self._levels_position != filter.position:
+            _, d, error, updated = self.window.latest(self._levels_span)
+            self._levels, self._levels_position = _levels(d, error, updated), filter.position
+        live = {"alpha": filter.alpha, "gamma": filter.gamma, "delay": filter.delay, **filter.readings}
+        return {"updates": updates, **self._levels, "samples_per_s": self._samples_per_s(), **live}
+
+    def add_point(self, filter: Filter) -> None:
+        """Add to the history, if samples have come since its last point."""
+        if not self.window.length or (self._history and self._point(-1)["position"] >= filter.position):
+            return
+        self._columns = ("time", "position", *_LEVELS, "alpha", "gamma", *filter.readings)
+        values = self.stats(filter, 0) | {"time": time.time(), "position": filter.position}
+        del self._history[: -(_HISTORY_POINTS - 1) * len(self._columns)]
+        self._history.extend(math.nan if values[name] is None else values[name] for name in self._columns)
+
+    def history(self) -> list[Json]:
+        return [self._point(index) for index in range(-self._point_count(), 0)]
+
+    def warnings_due(self, position: int, max_age_s: float) -> bool:
+        changed = self.window.length > 0 and self._warnings_position != position
+        return changed and time.monotonic() - self._warnings_at >= max_age_s
+
+    def start_diagnosis(self, filter: Filter) -> "asyncio.Future[list[dict[str, str]]]":
+        """Copy what is needed from `filter` now, and look for faults on a thread."""
+        self._warnings_position, self._warnings_at = filter.position, time.monotonic()
+        x, d, error, _ = self.window.latest(_WINDOW_SAMPLES)
+        arguments = (filter.settings, x, d, error, filter.weights, filter.delay)
+        return asyncio.get_running_loop().run_in_executor(None, diagnose, *arguments)
+
+    def forget_samples(self) -> None:
+        """After a reset, the window no longer describes the filter."""
+        self.window.clear()
+        self._levels = dict.fromkeys(_LEVELS)
+        self.warnings = []
+
+    def rest(self) -> None:
+        self.window.shrink(_IDLE_WINDOW_SAMPLES)
+
+    def _samples_per_s(self) -> float:
+        count = self._point_count()
+        if count < 2:
+            return self._stored_rate
+        last, first = self._point(-1), self._point(-min(count, 5))
+        if time.time() - last["time"] > _RATE_SECONDS or last["time"] <= first["time"]:
+            return 0.0
+        return (last["position"] - first["position"]) / (last["time"] - first["time"])
+
+    def _point_count(self) -> int:
+        return len(self._history) // max(1, len(self._columns))
+
+    def _point(self, index: int) -> Json:
+        start = len(self._history) + index * len(self._columns)
+        row = self._history[start : start + len(self._columns)]
+        point: Json = {name: _finite(value) for name, value in zip(self._columns, row, strict=True)}
+        return point | {"position": int(point["position"])}
+
+
+def _levels(d: Array, error: Array, updated: Array) -> Json:
+    with np.errstate(all="ignore"):
+        centred = d - d.sum() / len(d)
+        power, variance = (float((abs(signal) ** 2).sum()) / len(d) for signal in (error, centred))
+    known = 0 < power < math.inf and 0 < variance < math.inf
+    return {
+        "update_rate": int(np.count_nonzero(updated)) / len(d),
+        "error_power": _finite(power),
+        "erle_db": 10 * (math.log10(variance) - math.log10(power)) if known else None,
+    }
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None

@@ -1,0 +1,161 @@
+"""Everything that alters a session, other than a streamed block. Each is stored before it returns."""
+
+import hashlib
+import secrets
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from tapwise_client import wire
+from tapwise_client.wire import Block, Result
+
+from . import tokens
+from .errors import Refusal, producer_attached
+from .record import LastBlock
+from .session import Draft, Producer, Session
+from .settings import Change, Labels
+
+
+async def attach(session: Session, producer: Producer) -> None:
+    """A fresh producer takes the state as it stands."""
+    async with session.transaction(fork=True) as draft:
+        _take_over(session, draft)
+        draft.profile = replace(draft.profile, producer=secrets.token_hex(12), producer_ahead=True)
+    _seat(session, producer)
+
+
+async def resume(session: Session, producer: Producer, producer_id: str, acked: int) -> None:
+    """A producer comes back after a break, holding the results before `acked`."""
+    async with session.transaction(fork=True) as draft:
+        known = draft.profile.producer
+        if known is None or tokens.digest(known) != tokens.digest(producer_id):
+            raise Refusal("cannot_resume", "this producer was retired: the session has gone on without it")
+        await session.on_thread(draft.timeline.rewind, acked)
+        draft.profile = replace(draft.profile, producer_ahead=True)
+    if session.producer is not None:
+        session.producer.dismiss(Refusal("producer_attached", "the producer has resumed on another socket"))
+    _seat(session, producer)
+
+
+async def detach(session: Session, producer: Producer) -> None:
+    if session.producer is not producer:
+        return
+    session.producer = None
+    session.used_at, session.touched_at = time.time(), time.monotonic()
+    session.resume_deadline = time.monotonic() + session.context.limits.resume_timeout
+    async with session.settled():
+        if session.producer is None:  # else it is back already
+            ahead = session.timeline.acked > session.timeline.furthest_position
+            session.profile = replace(session.profile, producer_ahead=ahead)
+    session.save_soon()
+
+
+async def process_alone(session: Session, block: Block) -> Result:
+    """One block with no stream around it."""
+    digest = hashlib.sha256(
+        b"".join([block.x.tobytes(), block.d.tobytes(), bytes([block.weights, block.trace, block.adapt])])
+    ).hexdigest()
+    if (last := session.profile.last_block) is not None and last.digest == digest:
+        earlier = wire.decode_result(last.result_frame, session.timeline.filter.settings.inputs)
+        if earlier.start == block.start and len(block.d):
+            return earlier
+    async with session.transaction(fork=True) as draft:
+        _take_over(session, draft)
+        draft.timeline.check_order(block)
+        session.check(block)
+        result = await session.on_thread(draft.timeline.process, block)
+        draft.timeline.commit()
+        result.durable = draft.timeline.filter.position
+        draft.profile = replace(draft.profile, last_block=LastBlock(digest, wire.encode_result(result)))
+    session.observe(block, result, time.monotonic())
+    session.mark_unsaved()  # for the statistics and warnings in its summary
+    return result
+
+
+async def change(session: Session, request: Change) -> None:
+    of_filter = request.params is not None or request.adapt is not None
+    async with session.transaction(fork=True) as draft:
+        if of_filter:
+            await session.on_thread(draft.timeline.change, False, request.params, request.adapt)
+        _admit_change(session, draft, of_filter)
+        labels = request.model_dump(include=set(Labels.model_fields), exclude_unset=True)
+        draft.profile = replace(draft.profile, **labels)
+
+
+async def reset(session: Session) -> None:
+    async with session.transaction(fork=True) as draft:
+        await session.on_thread(draft.timeline.change, True)
+        _admit_change(session, draft, of_filter=True)
+    session.monitor.forget_samples()
+    session.mark_unsaved()
+
+
+async def await_producer(session: Session) -> None:
+    """Take the session from the replica that has its producer, which then comes here to resume."""
+    async with session.transaction():
+        session.resume_deadline = time.monotonic() + session.context.limits.resume_timeout
+
+
+async def set_true_weights(session: Session, weights: object) -> None:
+    settings = session.timeline.filter.settings
+    array = wire.array_from_json(weights, settings.complex, "weights")
+    if not np.isfinite(array).all():
+        raise Refusal("non_finite", "weights hold NaN or infinity")
+    if array.size > session.context.limits.max_taps:
+        raise Refusal(
+            "too_many_taps", f"{array.size} weights are over the limit of {session.context.limits.max_taps}"
+        )
+    if (len(array) if array.ndim == 2 else 1) != settings.inputs:
+        raise Refusal(
+            "bad_parameter", f"weights must have one row for each of the {settings.inputs} input(s)"
+        )
+    async with session.transaction() as draft:
+        draft.profile = replace(draft.profile, true_weights=array.ravel() if settings.inputs == 1 else array)
+
+
+async def issue_token(session: Session, scope: tokens.Scope) -> tuple[tokens.Grant, str]:
+    grant, token = tokens.issue(session.id, scope)
+    async with session.transaction() as draft:
+        if len(draft.profile.grants) >= (limit := session.context.limits.max_tokens):
+            raise Refusal("over_limit", f"this session has its limit of {limit} tokens; revoke one")
+        draft.profile = replace(draft.profile, grants=(*draft.profile.grants, grant))
+    return grant, token
+
+
+async def revoke_token(session: Session, token_id: str) -> None:
+    async with session.transaction() as draft:
+        kept = tuple(grant for grant in draft.profile.grants if grant.id != token_id)
+        if len(kept) == len(draft.profile.grants):
+            raise Refusal("no_such_token", "this session has no token with that id")
+        draft.profile = replace(draft.profile, grants=kept)
+    producer = session.producer
+    if producer is not None and producer.token is not None and tokens.find(kept, producer.token) is None:
+        producer.dismiss(Refusal("not_allowed", "the token was revoked"))
+        await detach(session, producer)
+
+
+def _take_over(session: Session, draft: Draft) -> None:
+    if session.producer is not None:
+        raise producer_attached()
+    _retire_producer(draft)
+
+
+def _retire_producer(draft: Draft) -> None:
+    draft.timeline.commit()
+    draft.profile = replace(draft.profile, producer=None, producer_ahead=False, last_block=None)
+
+
+def _seat(session: Session, producer: Producer) -> None:
+    session.producer = producer
+    session.context.active.add(session)
+
+
+def _admit_change(session: Session, draft: Draft, of_filter: bool) -> None:
+    if session.state == "resuming":
+        raise Refusal(
+            "replay_in_progress",
+            "the session's producer has not finished resuming after a break; try again in a moment",
+        )
+    if of_filter and session.producer is None and draft.profile.producer_ahead:
+        _retire_producer(draft)  # it did not come back in time, and its results would no longer hold

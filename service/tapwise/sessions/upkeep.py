@@ -1,0 +1,62 @@
+"""What happens by the clock: checkpoints, history, unloading and lifetimes."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+
+from tapwise.store import StoreError
+
+from .manager import Manager
+from .session import CHECKPOINT_INTERVAL_S, Session
+
+_log = logging.getLogger("tapwise.sessions")
+_TEND_S = 0.2
+_SWEEP_S = 1.0
+_QUIET_S = 3.0  # with no samples for this long, a session gives up most of its window
+
+
+async def run(manager: Manager) -> None:
+    """Until cancelled. The sweep waits on the store, so it must not share a loop with the checkpoints."""
+    await asyncio.gather(_every(_TEND_S, _tend_all, manager), _every(_SWEEP_S, _sweep, manager))
+
+
+async def _every(period: float, work: Callable[[Manager], Awaitable[None]], manager: Manager) -> None:
+    while True:
+        await asyncio.sleep(period)
+        try:
+            await work(manager)
+        except Exception:
+            _log.exception("Upkeep failed, and will be tried again")
+
+
+async def _tend_all(manager: Manager) -> None:
+    for session in list(manager.active):
+        if not session.dropped:
+            _tend(session, manager)
+            await asyncio.sleep(0)
+
+
+def _tend(session: Session, manager: Manager) -> None:
+    now = time.monotonic()
+    if not session.lock.locked():
+        session.monitor.add_point(session.timeline.filter)
+    # An idle producer's session is written too: other replicas see that it lives, and its lifetime moves on.
+    heartbeat = session.producer is not None and (
+        manager.store.shared or session.profile.lifetime_s is not None
+    )
+    if session.unsaved_since is not None or heartbeat:
+        # A stream saves itself at every interval; this is for one that has paused or does not acknowledge.
+        if now - session.saved_at >= CHECKPOINT_INTERVAL_S + _TEND_S / 2:
+            session.save_soon(again=False)
+    elif not session.busy and now - session.saved_at >= _QUIET_S:
+        session.monitor.rest()
+        manager.active.discard(session)
+
+
+async def _sweep(manager: Manager) -> None:
+    manager.unload_idle(manager.limits.idle_timeout)
+    with suppress(StoreError):
+        for session_id in await manager.gateway.call(manager.store.delete_expired, time.time()):
+            await manager.drop_deleted(session_id)
