@@ -1,0 +1,45 @@
+"""The requests that the OpenAPI page offers. Each works as it stands."""
+
+from typing import Any
+
+from fastapi.openapi.models import Example
+
+from tapwise.filters import create_filter
+
+from . import schemas
+
+SESSIONS: dict[str, Example] = {
+    "default": {"summary": "Nothing to tune", "value": {}},
+    "instrument": {
+        "summary": "A sensor with an offset",
+        "value": {"name": "heater", "taps": 32, "sample_rate": 12.5, "remove_dc": True},
+    },
+    "known noise": {
+        "summary": "Set-membership NLMS with a given bound",
+        "value": {"algorithm": "sm-nlms", "taps": 64, "params": {"gamma": 0.09}},
+    },
+}
+CHANGES: dict[str, Example] = {
+    "freeze": {"summary": "Freeze the weights", "value": {"adapt": False}},
+    "bound": {
+        "summary": "Rename, and fix the error bound",
+        "value": {"name": "bench 2", "params": {"gamma": 0.05}},
+    },
+}
+# The block route reads its own body, to refuse a long one before parsing it.
+BLOCK: dict[str, Any] = {
+    "requestBody": {
+        "required": True,
+        "content": {
+            "application/json": {
+                "schema": schemas.Block.model_json_schema(),
+                "example": {"x": [1.0, 0.0, -1.0, 0.5], "d": [0.5, 0.25, -0.5, 0.0], "weights": True},
+            }
+        },
+    }
+}
+
+
+def states() -> dict[str, Example]:
+    warm = create_filter("nlms", taps=2, initial_weights=[0.5, 0.25])
+    return {"nlms": {"summary": "A two-tap filter", "value": warm.export_state()}}

@@ -1,0 +1,155 @@
+"""Running the app: as the process's main job, or on a thread beside a command."""
+
+import gc
+import logging
+import math
+import signal
+import socket
+import ssl
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict
+
+import uvicorn
+
+from tapwise.filters import warm_up
+from tapwise.sessions.errors import Refusal
+from tapwise.store import open_store
+
+from . import logs, transport
+from .app import create_app
+from .settings import ServerSettings, is_loopback
+
+_log = logging.getLogger("tapwise.server")
+_GRACE_S = 5
+_KEEP_ALIVE_S = 30  # longer than clients keep a connection, so that they never reuse one as it closes
+_SLOW_WARM_UP_S = 3.0
+# Python's default of 5 ms lets one thread's bookkeeping hold up every stream for that long.
+_THREAD_SWITCH_S = 0.001
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, settings: ServerSettings) -> None:
+        """Everything that can be refused is tried here, before the slow warm-up."""
+        _check(settings)
+        with ExitStack() as undo:
+            self.store = open_store(settings.store)
+            undo.callback(self.store.close)
+            self.listener = undo.enter_context(_bind(settings.host, settings.port))
+            http, ws = transport.protocols(settings.limits)
+            config = uvicorn.Config(
+                create_app(settings, self.store),
+                http=http,
+                ws=ws,
+                ws_max_size=settings.limits.max_frame_bytes,
+                ws_ping_timeout=None,
+                ws_per_message_deflate=False,
+                timeout_keep_alive=_KEEP_ALIVE_S,
+                timeout_graceful_shutdown=_GRACE_S,
+                ssl_certfile=settings.tls_cert,
+                ssl_keyfile=settings.tls_key,
+                log_config=None,
+                access_log=settings.log_level == "debug",
+                server_header=False,
+            )
+            try:
+                config.load()
+            except (ssl.SSLError, OSError) as error:
+                raise Refusal("bad_setting", f"cannot load --tls-cert and --tls-key: {error}") from None
+            undo.pop_all()
+        super().__init__(config)
+        host, port = self.listener.getsockname()[:2]
+        self.url = f"http{'s' if settings.tls_cert else ''}://{f'[{host}]' if ':' in host else host}:{port}"
+
+    async def main_loop(self) -> None:
+        _log.info("Listening on %s, with sessions in %s", self.url, self.store.name)
+        await super().main_loop()
+        _log.info("Stopping")
+
+
+def serve(settings: ServerSettings) -> None:
+    """Until SIGTERM or Ctrl-C. The port takes connections only once every kernel is warm."""
+    server = _Server(settings)
+    logs.configure(settings.log_format, settings.log_level)
+    notice = threading.Timer(
+        _SLOW_WARM_UP_S, _log.info, ["Compiling the kernels; later starts will be quick"]
+    )
+    notice.daemon = True
+    notice.start()
+    warm_up()
+    notice.cancel()
+    _allow_open_files(settings.limits.max_sockets + settings.limits.max_connections)
+    gc.freeze()  # a full collection through Numba's objects would pause every stream
+    sys.setswitchinterval(_THREAD_SWITCH_S)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        # Uvicorn raises the signal again after a graceful stop, which would read as a failure.
+        signal.signal(number, server.handle_exit)
+    server.run([server.listener])
+
+
+@contextmanager
+def serve_in_background(port: int = 0) -> Iterator[str]:
+    """The URL of a private server, on loopback and in memory. Kernels load as they are first used."""
+    server = _Server(ServerSettings(port=port, store="memory"))
+    thread = threading.Thread(target=server.run, args=([server.listener],), name="server", daemon=True)
+    thread.start()
+    try:
+        while not server.started:
+            if not thread.is_alive():
+                raise Refusal("not_started", "the server did not start")
+            time.sleep(0.005)
+        yield server.url
+    finally:
+        server.should_exit = True
+        thread.join(2 * _GRACE_S)
+
+
+def _check(settings: ServerSettings) -> None:
+    faults = {
+        f"{settings.host} is open to the whole network: set TAPWISE_TOKEN, or pass --no-auth": (
+            not (is_loopback(settings.host) or settings.token or settings.no_auth)
+        ),
+        "TAPWISE_TOKEN must be printable ASCII with no spaces": not all(
+            " " < c <= "~" for c in settings.token or ""
+        ),
+        "--port must be from 0 to 65535": not 0 <= settings.port <= 65535,
+        "--tls-key needs --tls-cert": settings.tls_key and not settings.tls_cert,
+        f"--log-format must be one of {', '.join(logs.FORMATS)}": settings.log_format not in logs.FORMATS,
+        f"--log-level must be one of {', '.join(logs.LEVELS)}": settings.log_level not in logs.LEVELS,
+        "each of --allowed-origins reads like https://lab.example:8443": any(
+            "://" not in origin and origin != "*" for origin in settings.origins
+        ),
+    } | {
+        f"--{name.replace('_', '-')} must be a number above 0": not 0 < value < math.inf
+        for name, value in asdict(settings.limits).items()
+    }
+    for detail, found in faults.items():
+        if found:
+            raise Refusal("bad_setting", detail)
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    """A socket that holds the port, but does not listen yet."""
+    listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, proto=socket.IPPROTO_TCP)
+    if sys.platform != "win32":  # where the option would let two servers share a port
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        listener.bind((host, port))
+    except OSError as error:
+        listener.close()
+        raise Refusal("cannot_listen", f"cannot listen on {host} port {port}: {error.strerror}") from None
+    return listener
+
+
+def _allow_open_files(connections: int) -> None:
+    """The usual soft limit of 1024 would be met long before ours."""
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = 2 * connections if hard == resource.RLIM_INFINITY else min(hard, 2 * connections)
+        if 0 <= soft < wanted:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

@@ -1,0 +1,114 @@
+"""The producer's socket: a block in, its answer out."""
+
+import asyncio
+from time import monotonic
+
+from starlette.websockets import WebSocket
+
+from tapwise.sessions import operations
+from tapwise.sessions.errors import Refusal
+from tapwise.sessions.manager import Manager
+from tapwise.sessions.session import Producer, Session
+from tapwise_client import wire
+
+from . import jsontext, problems, sockets
+
+# Blocks that are already queued need no waiting, so a socket gives way to the others after this much work.
+_TURN_S = 0.001
+_MOST_DIGITS = 19
+
+
+async def stream(socket: WebSocket) -> None:
+    closing: list[asyncio.Task[None]] = []
+
+    def dismiss(cause: Refusal) -> None:
+        closing.append(asyncio.create_task(problems.close(socket, cause)))
+
+    async with sockets.admitted(socket) as manager:
+        sockets.check_room(manager)
+        producer = Producer(socket.state.access.token, dismiss)
+        await problems.accept(socket)
+        session = await _attach(socket, manager, producer)
+        try:
+            hello = await _hello(session)
+            if session.producer is producer:
+                await socket.send_text(hello)
+                await _answer_blocks(socket, session, producer)
+        finally:
+            await operations.detach(session, producer)
+            await asyncio.gather(*closing)
+
+
+async def _attach(socket: WebSocket, manager: Manager, producer: Producer) -> Session:
+    session_id = socket.path_params["id"]
+    acked, producer_id = socket.query_params.get("resume"), socket.query_params.get("producer")
+    if acked is None and producer_id is None:
+        session, _ = await manager.alter(
+            session_id, lambda s: operations.attach(s, producer), "fresh producer"
+        )
+    elif producer_id and acked and acked.isascii() and acked.isdigit() and len(acked) <= _MOST_DIGITS:
+        session, _ = await manager.alter(
+            session_id, lambda s: operations.resume(s, producer, producer_id, int(acked)), "resuming producer"
+        )
+    else:
+        raise Refusal("cannot_resume", "to resume, give both ?resume=<acked position> and &producer=<id>")
+    return session
+
+
+async def _hello(session: Session) -> str:
+    description = await session.describe(warnings_age_s=float("inf"))
+    limits = session.context.limits
+    block_samples = min(
+        limits.samples_per_block(session.cost), limits.samples_per_frame(session.timeline.filter.settings)
+    )
+    hello = {
+        "type": "hello",
+        "position": description["position"],
+        "durable": description["durable"],
+        "producer": session.profile.producer,
+        "session": description,
+        "limits": {"block_samples": block_samples, "frame_bytes": limits.max_frame_bytes},
+    }
+    return jsontext.dump(hello).decode()
+
+
+async def _answer_blocks(socket: WebSocket, session: Session, producer: Producer) -> None:
+    limits, meter, settings = session.context.limits, session.context.meter, session.timeline.filter.settings
+    inputs, is_complex = settings.inputs, settings.complex
+    worked = 0.0
+    while True:
+        message = await socket.receive()
+        if message["type"] != "websocket.receive" or session.producer is not producer:
+            return
+        started = monotonic()
+        frame = message.get("bytes")
+        try:
+            if frame is not None:
+                block = wire.decode_block(frame, inputs)
+            else:
+                block = jsontext.parse_block(message["text"].encode(), limits, inputs, is_complex)
+            if session.runs_inline(block):
+                result = session.process(block, started)
+            else:
+                result = await session.process_aside(block, producer)
+            if frame is not None:
+                answer = {"type": "websocket.send", "bytes": wire.encode_result(result)}
+            else:
+                answer = {
+                    "type": "websocket.send",
+                    "text": jsontext.dump(wire.result_to_json(result)).decode(),
+                }
+        except problems.REFUSALS as refusal:
+            code, position = problems.code_of(refusal), session.timeline.filter.position
+            meter.refusals[code] += 1
+            error = {"type": "error", "code": code, "detail": refusal.detail, "position": position}
+            answer = {"type": "websocket.send", "text": jsontext.dump(error).decode()}
+        if session.producer is not producer:
+            return
+        elapsed = monotonic() - started
+        meter.time_block(elapsed)
+        await socket.send(answer)
+        worked += elapsed
+        if worked > _TURN_S:
+            worked = 0.0
+            await asyncio.sleep(0)

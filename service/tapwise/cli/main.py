@@ -1,0 +1,61 @@
+"""The `tapwise` command: its subcommands, and how a failure is told."""
+
+import os
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from . import sessions
+from .output import CommandError, err, out, printable
+
+app = typer.Typer(
+    help="Real-time system identification with adaptive filters that need no tuning.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for _name in ("demo", "serve", "identify", "cancel", "pipe", "listen", "study"):
+    if find_spec(f"{__package__}.{_name}"):
+        app.command(_name)(getattr(import_module(f"{__package__}.{_name}"), _name))
+app.add_typer(sessions.app, name="sessions")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        out.print(f"tapwise {version('tapwise')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    # No product here is large enough to share out, and BLAS threads that spin take a core from streams.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="tapwise")
+    except Exception as error:
+        if (message := _explain(error)) is None:
+            raise
+        err.print("tapwise: " + "\n".join(map(printable, message.splitlines())))
+        sys.exit(1)
+
+
+def _explain(error: Exception) -> str | None:
+    """The message for a fault that the user can mend; None for a bug, which keeps its traceback."""
+    if isinstance(error, CommandError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    return getattr(error, "detail", None) if hasattr(error, "code") else None
