@@ -29,6 +29,11 @@ def _steps(values: np.ndarray, column: Column) -> np.ndarray:
     return np.where(steps < -DAY_S / 2, steps + DAY_S, steps) if column.stamps else steps
 
 
+def _usual(steps: np.ndarray) -> float:
+    """The median step; the mean, for a clock too coarse to move on most rows."""
+    return float(np.median(steps) or np.mean(steps)) if len(steps) else 0.0
+
+
 def _name(column: Column) -> str:
     """The column's own name in lower case, with the words of camelCase set apart."""
     return re.sub(
@@ -37,7 +42,7 @@ def _name(column: Column) -> str:
 
 
 def _titled_unit_s(column: Column) -> float | None:
-    """The unit of time in a column's title, which may be all that it says: `millis`. A lone `s` or `h` is a name."""
+    """The unit of time in a title, which may be all that it says: `millis`. A lone `s` is a name."""
     return seconds_in(column.unit) or (seconds_in(column.name) if len(column.name) > 1 else None)
 
 
@@ -100,7 +105,7 @@ class Clock:
             raise RecordingError(
                 "time_backwards", f"{table.source}: {self._column} runs backwards. Sort the rows oldest first"
             )
-        self.usual_step = float(np.median(steps) or np.mean(steps)) if len(steps) else 0.0
+        self.usual_step = _usual(steps)
         self._unit_s, self._assumed = self._unit(head)
         self._first = self._last = math.nan
         self._count, self._sum = 0, 0.0
@@ -142,6 +147,7 @@ class Clock:
             return
         steps = _steps(np.concatenate([[self._last], values]), self._column)
         self._last = values[-1]
+        self.usual_step = self.usual_step or _usual(steps)  # a live source may have begun with one row
         off = np.abs(steps - self.usual_step)
         regular, uneven = off <= 0.6 * self.usual_step, off > _EVEN * self.usual_step
         self._count += len(steps)
@@ -159,17 +165,22 @@ class Clock:
         spread = self._most - self._least
         return 0 < spread < 0.75 * self.usual_step and abs(math.remainder(math.log10(spread), 1)) < 0.01
 
+    def uneven_steps(self) -> list[Notice]:
+        if self._first_uneven is None or self._only_rounded():
+            return []
+        place, step = self._first_uneven
+        detail = (
+            f"{self._table.at(place)}: {self._column} steps by {step:.6g} where the usual step is "
+            f"{self.usual_step:.6g} ({self._uneven_count} of {self._count} steps are uneven). "
+            "The rows were taken as evenly spaced."
+        )
+        return [Notice("uneven_steps", detail)]
+
     def timing(self, notices: list[Notice]) -> Timing:
         """The rate, once the whole column has been followed. Adds what is amiss to `notices`."""
         table, column = self._table, self._column
         stated = Timing.stated_by(table)
-        if self._first_uneven and not self._only_rounded():
-            place, step = self._first_uneven
-            detail = (
-                f"{table.at(place)}: {column} steps by {step:.6g} where the usual step is {self.usual_step:.6g} "
-                f"({self._uneven_count} of {self._count} steps are uneven). The rows were taken as evenly spaced."
-            )
-            notices.append(Notice("uneven_steps", detail))
+        notices += self.uneven_steps()
         mostly_regular = self._regular_count >= 0.8 * self._count
         span, count = (self._regular_sum, self._regular_count) if mostly_regular else (self._sum, self._count)
         if self._unit_s is None or not 0 < span < math.inf:

@@ -8,7 +8,7 @@ import numpy as np
 
 from tapwise.recordings.table import Column, Notice, RecordingError, Table, numbered
 
-# NumPy's spellings (int16, complex64), FFmpeg's and ALSA's (s16le, S16_LE) and those of SDR tools (cu8, cf32).
+# As NumPy spells them (int16, complex64), FFmpeg and ALSA (s16le, S16_LE), and SDR tools (cu8, cf32).
 _TYPE = re.compile(r"(c?)(s|i|int|u|uint|f|float)(8|16|24|32|64)[_-]?(le|be)?")
 _SYNONYMS = {"complex64": "cf32", "complex128": "cf64", "cfile": "cf32", "fc32": "cf32", "sc16": "cs16"}
 _CONTAINERS = (b"RIFF", b"RF64", b"fLaC", b"OggS", b"\x93NUMPY")

@@ -1,7 +1,7 @@
 """x and d from one file or two."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from os import PathLike
@@ -66,12 +66,12 @@ class Recording:
                 "Resample one to the other's rate",
             )
         if x.end_row != d.end_row:
-            detail = f"{x_file} has {x.end_row} samples and {d_file} has {d.end_row}. The longer was cut at its end."
+            detail = f"{x_file} has {x.end_row} samples and {d_file} has {d.end_row}. The longer was cut."
             self.notices.append(Notice("unequal_lengths", detail))
         if x.timing.start_s is not None and d.timing.start_s is not None and self.sample_rate:
             lag = (d.timing.start_s - x.timing.start_s) * self.sample_rate - (d.first_row - x.first_row)
             if abs(lag) > 0.5:
-                detail = f"The times in {d_file} are {lag:+.6g} samples from those in {x_file}. Rows were paired in order."
+                detail = f"{d_file} starts {lag:+.6g} samples from {x_file}. Their rows were paired in order."
                 self.notices.append(Notice("unequal_starts", detail))
 
 
@@ -85,12 +85,11 @@ def open_recording(
     iq: bool = False,
     rows: slice = slice(None),
     options: ReadOptions | None = None,
-    on_rows: Callable[[int], None] = lambda count: None,
 ) -> Iterator[Recording]:
     """Reads and checks a recording, and holds it in a temporary file until the block ends.
 
     `x` and `d` pick columns by name, or else by number from 1. With `iq` each signal is that column and the
-    next. `rows` counts the table's rows from 0. `on_rows` is told of progress.
+    next. `rows` counts the table's rows from 0.
     """
     options = options or ReadOptions()
     inputs: list[str | None] = list(x) or [None]
@@ -105,5 +104,5 @@ def open_recording(
                     closing(Spool(len(wanted), complex if selection.complex else float))
                 )
                 with np.errstate(all="ignore"):  # columns that are not used may hold anything
-                    tracks.append(read_track(selection, rows, spool, on_rows))
+                    tracks.append(read_track(selection, rows, spool))
         yield Recording(tracks)

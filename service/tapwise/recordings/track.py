@@ -1,6 +1,6 @@
 """One pass over a table: the chosen signals, checked and spooled."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,12 +24,12 @@ class Track:
         return self.first_row + self.spool.rows
 
 
-def read_track(selection: Selection, rows: slice, spool: Spool, on_rows: Callable[[int], None]) -> Track:
+def read_track(selection: Selection, rows: slice, spool: Spool) -> Track:
     """Unusable rows at either end are left out and reported. Between usable rows they are a hole."""
     table, needed = selection.table, selection.needed
     first_row = None
     before, after = _Unusable(), _Unusable()
-    for row, block in _within(table, rows, on_rows):
+    for row, block in _within(table, rows):
         usable = block.usable(needed)
         good = np.flatnonzero(usable.all(axis=1))
         if not len(good):
@@ -45,7 +45,7 @@ def read_track(selection: Selection, rows: slice, spool: Spool, on_rows: Callabl
         if hole_first or good[-1] >= stop:
             raise RecordingError(
                 "hole",
-                f"{after.fault}. Mend it, or pick the rows on one side of it, as in --rows {first_row}:{after.row}",
+                f"{after.fault}. Mend it, or pick rows on one side, as in --rows {first_row}:{after.row}",
             )
         spool.append(selection.samples(block[start:stop]))
         if selection.clock:
@@ -67,7 +67,7 @@ def _leading(flags: np.ndarray) -> int:
     return len(flags) if flags.all() else int(np.argmin(flags))
 
 
-def _within(table: Table, rows: slice, on_rows: Callable[[int], None]) -> Iterator[tuple[int, Block]]:
+def _within(table: Table, rows: slice) -> Iterator[tuple[int, Block]]:
     """The wanted rows in blocks, each with the number of its first row."""
     start, stop, seen = rows.start or 0, rows.stop, 0
     for block in table.blocks:
@@ -75,7 +75,6 @@ def _within(table: Table, rows: slice, on_rows: Callable[[int], None]) -> Iterat
         if len(part.places):
             yield max(start, seen), part
         seen += len(block.places)
-        on_rows(len(block.places))
         if stop is not None and seen >= stop:
             return
     if seen <= start:

@@ -28,7 +28,7 @@ def text_encoding(start: bytes, source: str, given: str | None) -> str:
         text = start.decode(encoding, errors="replace").rstrip("\0")
     except (LookupError, UnicodeError):
         raise RecordingError("bad_option", f"{encoding!r} is not a text encoding") from None
-    if len(_CONTROL.findall(text)) > max(2, _BINARY_SHARE * len(text)):
+    if not given and len(_CONTROL.findall(text)) > max(2, _BINARY_SHARE * len(text)):
         raise RecordingError(
             "unknown_format",
             f"{source} is neither text nor a format that Tapwise knows. "

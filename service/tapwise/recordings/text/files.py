@@ -54,6 +54,7 @@ def open_workbook(path: Path, options: ReadOptions, stack: ExitStack) -> Table:
                 raise
             refusals.append(refusal)
             continue
+        tables[-1].place = "row"
         if len(tables[-1].columns) > 1:
             return tables[-1]
     if not tables:

@@ -88,8 +88,9 @@ def find_layout(lines: list[str], source: str, decimal: str | None, dialect: Dia
             return find_layout(lines, source, ",", Dialect(SPACES))
         raise RecordingError(
             "ambiguous",
-            f"{source}, line {start + 1}: in {quoted(lines[start].strip())} commas seem to be both separators "
-            "and decimal marks. Export it with semicolons or tabs; if each comma separates, pass --decimal .",
+            f"{source}, line {start + 1}: in {quoted(lines[start].strip())} commas seem to be both "
+            "separators and decimal marks. Export it with semicolons or tabs. If every comma is a separator, "
+            "pass --decimal .",
         )
 
     positions = _value_positions([shapes[i] for i in data], body)

@@ -138,7 +138,7 @@ class RowReader:
         if rate and layout.rate and not math.isclose(rate, layout.rate, rel_tol=1e-3):
             raise RecordingError(
                 "unequal_rates",
-                f"{where}: a segment at {rate:g} Hz follows one at {layout.rate:g} Hz. Pick the first with --rows",
+                f"{where}: a segment at {rate:g} Hz follows one at {layout.rate:g} Hz. Split the file there",
             )
         if not self.notices:
             detail = f"{where}: the heading repeats. The segments were joined end to end."
