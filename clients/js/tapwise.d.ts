@@ -43,7 +43,7 @@ export interface Session {
   readonly info: SessionInfo;
   refresh(): Promise<SessionInfo>;
   /** Takes effect between two blocks. `params` are merged into the present ones. */
-  change(changes: { name?: string; adapt?: boolean; params?: Params }): Promise<SessionInfo>;
+  change(changes: Pick<Settings, "name" | "adapt" | "params" | "lifetime_s">): Promise<SessionInfo>;
   /** Forget what was learned. The position stays. */
   reset(): Promise<SessionInfo>;
   delete(): Promise<void>;
@@ -160,6 +160,8 @@ export interface SessionInfo extends Required<Omit<Settings, "initial_weights">>
 
 export interface SessionPage {
   sessions: Session[];
+  /** Stored sessions that the service cannot open, and why. */
+  unreadable: { id: string; code: string; detail: string }[];
   next: string | null;
 }
 

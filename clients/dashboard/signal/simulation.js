@@ -21,15 +21,13 @@ export const simulations = new Map();
 export async function createSimulatedSession(client) {
   const settings = { name: "Simulated plant", taps: 96, sample_rate: SLOW_RATE_HZ, lifetime_s: LIFETIME_S };
   const session = await client.createSession(settings);
-  await simulate(session);
+  await simulate(session, { sharesTruth: true });
   return session;
 }
 
-export async function simulate(session) {
-  let simulation;
-  const stream = await session.stream({ onStatus: () => simulation.resendTruth() });
-  simulation = new Simulation(session, stream);
-  simulations.set(session.id, simulation);
+/** A shared true response stays with the session, so it is not for one that may get a real signal later. */
+export async function simulate(session, { sharesTruth = false } = {}) {
+  simulations.set(session.id, new Simulation(session, await session.stream(), sharesTruth));
 }
 
 class Simulation {
@@ -38,20 +36,23 @@ class Simulation {
   #session;
   #plant;
   #changedAt = performance.now();
-  #truthIsStale = true;
+  #shared = null;
   #stopping = new AbortController();
 
-  constructor(session, stream) {
+  constructor(session, stream, sharesTruth) {
     this.#session = session;
     this.#plant = new Plant(session.info, this.options);
-    this.#run(stream);
+    this.#run(stream, sharesTruth);
+  }
+
+  get truth() {
+    return this.#plant.channels;
   }
 
   change(options = this.options) {
     this.options = options;
     this.#plant.change(options);
     this.#changedAt = performance.now();
-    this.#truthIsStale = true;
   }
 
   stop() {
@@ -59,13 +60,13 @@ class Simulation {
     simulations.delete(this.#session.id);
   }
 
-  async #run(stream) {
+  async #run(stream, sharesTruth) {
     const { signal } = this.#stopping;
     const rate = Math.min(this.#session.info.sample_rate ?? SLOW_RATE_HZ, FASTEST_RATE_HZ);
     let owed = 0;
+    let last = performance.now();
     try {
-      for (let last = performance.now(); ;) {
-        if (this.#truthIsStale) await this.#sendTruth();
+      for (;;) {
         const now = performance.now();
         owed += rate * Math.min((now - last) / 1000, LONGEST_TICK_S);
         last = now;
@@ -73,6 +74,7 @@ class Simulation {
         owed %= 1;
         await stream.process(x, d);
         if (this.keepsChanging && now - this.#changedAt > 1000 * CHANGE_EVERY_S) this.change();
+        if (sharesTruth && this.#shared !== this.truth) this.#shareTruth();
         await sleep(TICK_MS, signal);
       }
     } catch (error) {
@@ -83,18 +85,9 @@ class Simulation {
     await stream.close().catch(() => {}); // A failure was reported above, and simulated samples are no loss.
   }
 
-  /** A restarted service has forgotten the true response. */
-  resendTruth() {
-    this.#truthIsStale = true;
-  }
-
-  async #sendTruth() {
-    this.#truthIsStale = false;
-    try {
-      await this.#session.setTrueWeights(weightsJson(this.#plant.channels));
-    } catch (error) {
-      if (error.code !== "unreachable") throw error;
-      this.#truthIsStale = true;
-    }
+  /** For watchers in other tabs. After a failure, the next block that gets through tries again. */
+  #shareTruth() {
+    this.#shared = this.truth;
+    this.#session.setTrueWeights(weightsJson(this.truth)).catch(() => (this.#shared = null));
   }
 }

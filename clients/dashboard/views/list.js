@@ -8,6 +8,7 @@ import { ERLE, ERROR_LEVEL } from "../signal/quantities.js";
 import { createSimulatedSession } from "../signal/simulation.js";
 import { chooseStateFile, openCreateDialog } from "./create.js";
 import { describe, openSession, sessionName, stateLamp, warningTitle } from "./labels.js";
+import { warningList } from "./readouts.js";
 
 const REFRESH_MS = 1000;
 const PAGE_SIZE = 50;
@@ -16,6 +17,7 @@ const LEVELS = [ERROR_LEVEL, ERLE];
 export async function showList(page) {
   const { client, signal } = page;
   const table = new SessionTable();
+  const unreadable = warningList();
   const cursors = [null];
   let next = null;
 
@@ -29,7 +31,10 @@ export async function showList(page) {
     table.update(result.sessions.map(({ info }) => info));
     previousButton.hidden = cursors.length === 1;
     nextButton.hidden = next === null;
-    listing.hidden = result.sessions.length === 0 && cursors.length === 1;
+    unreadable.update(
+      result.unreadable.map(({ id, code, detail }) => ({ code, detail: `${id}: ${detail}` })),
+    );
+    listing.hidden = result.sessions.length + result.unreadable.length === 0 && cursors.length === 1;
     welcome.hidden = !listing.hidden;
   };
   const turn = (move) => async () => {
@@ -54,6 +59,7 @@ export async function showList(page) {
     "section.listing",
     {},
     toolbar,
+    unreadable.element,
     table.element,
     h("div.buttons", {}, previousButton, nextButton),
   );

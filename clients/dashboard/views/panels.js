@@ -72,10 +72,13 @@ function simulationControls(simulation, onStop) {
 }
 
 export function dataPanel(page, session) {
-  const fileName = (ending) =>
-    `${sessionName(session.info)
-      .replace(/[^\p{L}\p{N}]+/gu, "-")
-      .slice(0, 80)}-${ending}`;
+  const fileName = (ending) => {
+    const words =
+      sessionName(session.info)
+        .slice(0, 80)
+        .match(/[\p{L}\p{N}]+/gu) ?? [];
+    return [...words, ending].join("-");
+  };
   const saveWeights = async () =>
     download(fileName("weights.csv"), weightsCsv(await session.weights(), session.info), "text/csv");
   const saveState = async () =>

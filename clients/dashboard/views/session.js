@@ -6,6 +6,7 @@ import { poll, reportStatus, untilReachable } from "../lib/connection.js";
 import { h, oncePerFrame } from "../lib/dom.js";
 import { History } from "../signal/history.js";
 import { QUANTITIES } from "../signal/quantities.js";
+import { simulations } from "../signal/simulation.js";
 import { channelsOf, misalignmentDb } from "../signal/weights.js";
 import { dataPanel, readOnlyPanel, settingsPanel, simulationPanel } from "./panels.js";
 import { readouts, warningList } from "./readouts.js";
@@ -23,7 +24,7 @@ export async function showSession(page, id) {
   const { client, signal } = page;
   const load = async () => {
     const session = await client.session(id);
-    return [session, ...(await Promise.all([session.history(), page.readOnly ? [] : client.algorithms()]))];
+    return [session, ...(await Promise.all([session.history(), client.algorithms()]))];
   };
   const [session, past, algorithms] = await untilReachable(load, signal);
   const { info } = session;
@@ -41,10 +42,10 @@ export async function showSession(page, id) {
   const onChange = () => [bar, ...panels].forEach((part) => part.update(session.info));
   const bar = sessionBar(page, session, { onPause: (paused) => display.pause(paused), onChange, onDelete });
   const prompt = firstSamplesPrompt(page, session, onChange);
-  const schema = algorithms.find(({ name }) => name === info.algorithm)?.params;
+  const schema = algorithms.find(({ name }) => name === info.algorithm).params;
   const panels = [
     simulationPanel(session),
-    schema ? settingsPanel(session, schema, onChange) : readOnlyPanel(),
+    page.readOnly ? readOnlyPanel() : settingsPanel(session, schema, onChange),
     dataPanel(page, session),
   ];
   const aside = h(
@@ -121,7 +122,8 @@ class Display {
     const snapshot = this.#snapshot;
     if (this.#paused || !snapshot) return;
     const learned = channelsOf(snapshot.weights, this.#info);
-    const truth = snapshot.true_weights && channelsOf(snapshot.true_weights, this.#info);
+    const shared = snapshot.true_weights && channelsOf(snapshot.true_weights, this.#info);
+    const truth = simulations.get(this.#info.id)?.truth ?? shared;
     this.#response.draw(learned, truth, snapshot.delay);
     if (this.#trendsAreStale) this.#trends.draw(this.#history.points);
     this.#trendsAreStale = false;

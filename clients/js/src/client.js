@@ -55,8 +55,8 @@ export class Client {
 
   /** @type {api.Client["sessionPage"]} */
   async sessionPage({ limit, after } = {}) {
-    const { sessions, next } = await this.#service.request("GET", SESSIONS, { query: { limit, after } });
-    return { sessions: sessions.map(this.#wrap), next };
+    const page = await this.#service.request("GET", SESSIONS, { query: { limit, after } });
+    return { ...page, sessions: page.sessions.map(this.#wrap) };
   }
 
   /** @param {object | string} state */

@@ -5,6 +5,8 @@ import { Socket } from "./socket.js";
 import { backOff } from "./wait.js";
 
 const PROTOCOL = "tapwise.v1";
+// These changed nothing and end by themselves, so the request is made again.
+const PASSING_REFUSALS = ["replay_in_progress", "session_moved"];
 
 /** @typedef {Record<string, string | number | null | undefined>} Query Empty values are left out. */
 
@@ -42,8 +44,8 @@ export class Service {
       try {
         return await this.#fetch(method, url, json);
       } catch (error) {
-        const replaying = error instanceof TapwiseError && error.code === "replay_in_progress";
-        if (!replaying || performance.now() > deadline) throw error;
+        const passing = error instanceof TapwiseError && PASSING_REFUSALS.includes(error.code);
+        if (!passing || performance.now() > deadline) throw error;
       }
       await backOff(attempt);
     }

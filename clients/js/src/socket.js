@@ -11,7 +11,7 @@ const REFUSALS = new Map([
   [4409, ["producer_attached", "another producer is streaming to this session"]],
   [4410, ["cannot_resume", "the session has gone on without this stream"]],
   [4429, ["over_limit", "the service is at one of its limits"]],
-  [4500, ["damaged_checkpoint", "the stored session cannot be read"]],
+
   [1009, ["frame_too_large", "a block is larger than the service takes: lower blockSize"]],
 ]);
 // setTimeout fires at once when given more than this.

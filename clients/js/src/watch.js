@@ -1,8 +1,7 @@
-import { requirePositive, TapwiseError } from "./errors.js";
+import { requirePositive } from "./errors.js";
 import { isPassing } from "./socket.js";
 import { backOff } from "./wait.js";
 
-const HIGHEST_RATE = 60;
 // A socket counts as dead when a snapshot is this late.
 const SILENCE_MS = 10_000;
 
@@ -15,7 +14,7 @@ const SILENCE_MS = 10_000;
  */
 export async function* watch(service, path, { rate = 10, signal, onStatus = () => {} }) {
   requirePositive({ rate });
-  if (rate > HIGHEST_RATE) throw new TapwiseError("bad_parameter", `rate must be ${HIGHEST_RATE} or less`);
+
   let status = "";
   const report = (/** @type {import("../tapwise.js").ConnectionStatus} */ now) => {
     if (now !== status) onStatus((status = now));

@@ -1,0 +1,117 @@
+"""The dashboard on a service of its own: empty at first, behind a token, and restarted."""
+
+import re
+
+import httpx
+import pytest
+from playwright.sync_api import expect
+
+from tapwise_client import Client
+from tests.servers import Server
+from tests.web.browser import teach
+
+TOKEN = "open sesame/+="
+
+
+@pytest.fixture(scope="module")
+def guarded(tmp_path_factory):
+    store = tmp_path_factory.mktemp("store") / "sessions.db"
+    with Server("--store", str(store), env={"TAPWISE_TOKEN": TOKEN}) as server:
+        yield server
+
+
+@pytest.fixture
+def owner(guarded):
+    with Client(guarded.url, TOKEN) as client:
+        for session in client.sessions():
+            session.delete()
+        yield client
+
+
+def sign_in(dashboard, token):
+    dashboard.expect_network_error("status of 401")
+    dashboard.field("Token").fill(token)
+    dashboard.field("Token").press("Enter")
+
+
+def test_a_newcomer_gives_the_token_and_sees_sessions_come_and_go(dashboard, guarded, owner):
+    page = dashboard.page
+    dashboard.open(guarded.url)
+    sign_in(dashboard, "wrong")
+    expect(page.get_by_text("refused that token")).to_be_visible()
+    sign_in(dashboard, TOKEN)
+    expect(dashboard.heading()).to_have_text("No sessions yet")
+    page.keyboard.press("Tab")
+    expect(dashboard.button("Simulate a plant")).to_be_focused()
+
+    session = owner.create_session(taps=4, name="<i>bench</i>")
+    row = page.get_by_role("row", name="<i>bench</i>")
+    row.get_by_role("link").focus()
+    teach(session, [1, 0.5], offset=5)
+    expect(row).to_contain_text("Offset")
+    expect(row).to_contain_text(re.compile(r"\d dB"))
+    with session.stream():
+        expect(row).to_contain_text("Streaming")
+    page.keyboard.press("Enter")
+    assert dashboard.session_id() == session.id
+
+    dashboard.button("Stream to it from code").click()
+    expect(dashboard.field("Snippet")).to_contain_text("TAPWISE_TOKEN")
+    assert TOKEN not in page.content()
+    dashboard.expect_network_error("status of 404")
+    session.delete()
+    expect(dashboard.heading()).to_have_text("This session is gone")
+    dashboard.button("Forget token").click()
+    expect(dashboard.field("Token")).to_be_visible()
+
+
+def test_a_watch_token_is_read_only_until_revoked(dashboard, guarded, owner):
+    session = owner.create_session(taps=4, name="watched")
+    teach(session, [1, 0.5])
+    issued = session.issue_token("watch")
+    dashboard.open(guarded.url)
+    sign_in(dashboard, issued.token)
+    expect(dashboard.readout("Samples")).to_have_text("4,000")
+    expect(dashboard.page.locator("main").get_by_role("button")).to_have_text(
+        ["Pause", "Download weights (CSV)"]
+    )
+    assert dashboard.download("Download weights (CSV)").path().read_text().startswith("tap,")
+    session.revoke_token(issued.id)
+    expect(dashboard.page.get_by_text("refused that token")).to_be_visible()
+
+
+@pytest.mark.parametrize("end", ["kill", "stop"])
+def test_the_page_and_its_simulation_outlast_a_restart(dashboard, guarded, owner, end):
+    dashboard.expect_network_error("net::ERR_|closed before|status of 503")
+    dashboard.open(guarded.url)
+    sign_in(dashboard, TOKEN)
+    dashboard.button("Simulate a plant").click()
+    expect(dashboard.readout("Misalignment")).to_be_visible()
+    banner = dashboard.page.get_by_text("Connection lost")
+    getattr(guarded, end)()
+    try:
+        expect(banner).to_be_visible()
+    finally:
+        guarded.start()
+    expect(banner).to_be_hidden()
+    expect(dashboard.page.locator(".identity .lamp")).to_have_text("Streaming")
+    expect(dashboard.readout("Samples")).not_to_have_text(dashboard.readout("Samples").inner_text())
+    expect(dashboard.readout("Misalignment")).to_be_visible()
+
+
+def test_the_api_reference_works_offline_and_without_a_token(dashboard, guarded):
+    dashboard.page.goto(f"{guarded.url}/docs")
+    dashboard.page.get_by_text("/healthz", exact=True).click()
+    dashboard.button("Try it out").click()
+    dashboard.button("Execute").click()
+    expect(dashboard.page.locator(".live-responses-table tbody .response-col_status")).to_have_text("200")
+
+
+@pytest.mark.parametrize("path", ["/", "/docs", "/static/dashboard/main.js", "/static/js/tapwise.js"])
+def test_pages_need_no_token_and_carry_a_strict_policy(guarded, path):
+    response = httpx.get(guarded.url + path)
+    assert response.status_code == 200
+    assert response.headers["x-content-type-options"] == "nosniff"
+    policy = response.headers["content-security-policy"]
+    assert {"default-src 'none'", "script-src 'self'", "frame-ancestors 'none'"} <= set(policy.split("; "))
+    assert "unsafe" not in policy
