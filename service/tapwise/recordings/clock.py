@@ -22,6 +22,7 @@ _FEWEST_ROWS = 3  # to see a ramp in
 _EVEN = 0.1  # a step within this share of the usual one is even
 # Unix time between 2001 and 2096 has a size that gives its unit away.
 _EPOCH_S = (1e9, 4e9)
+_SERIAL_DAYS = (36_526, 73_051)  # 2000 to 2100, as spreadsheets count dates
 
 
 def _steps(values: np.ndarray, column: Column) -> np.ndarray:
@@ -131,6 +132,8 @@ class Clock:
         for unit in (1.0, 1e-3, 1e-6, 1e-9):
             if _EPOCH_S[0] < head[0] * unit < _EPOCH_S[1]:
                 return unit, False
+        if re.search("date|stamp", _name(column)) and _SERIAL_DAYS[0] < head[0] < _SERIAL_DAYS[1]:
+            return DAY_S, False
         # Whole numbers could count rows, milliseconds or ticks. Fractions are seconds by custom.
         unknown = np.all(head == np.round(head)) or column.unit.strip("-").lower() not in (
             "",

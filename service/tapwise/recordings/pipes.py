@@ -45,7 +45,7 @@ def live_samples(
     table, needed, clock = selection.table, selection.needed, selection.clock
     started, fault, bad_rows = False, "", 0
     for block in table.blocks:
-        usable = block.usable(needed).all(axis=1)
+        usable = block.usable(needed)
         edges = [0, *(np.flatnonzero(np.diff(usable)) + 1), len(usable)] if len(usable) else []
         for start, stop in pairwise(edges):
             if usable[start]:

@@ -66,9 +66,10 @@ class Block:
         return Block(self.values[rows], self.places[rows], self.row_faults, self.cell_texts)
 
     def usable(self, columns: list[int]) -> np.ndarray:
-        """Which cells of these columns hold a measurement."""
+        """Which rows hold a measurement in all of these columns."""
         size = np.abs(self.values[:, columns])
-        return np.isfinite(size) & ~((size > _OVER_RANGE[0]) & (size < _OVER_RANGE[1]))
+        over_range = (size > _OVER_RANGE[0]) & (size < _OVER_RANGE[1])
+        return np.asarray((np.isfinite(size) & ~over_range).all(axis=1))
 
 
 @dataclass
@@ -98,7 +99,7 @@ class Table:
         place = int(block.places[row])
         if place in block.row_faults:
             return f"{self.at(place)}: {block.row_faults[place]}"
-        index = columns[int(np.argmin(block[row : row + 1].usable(columns)[0]))]
+        index = next(index for index in columns if not block[row : row + 1].usable([index])[0])
         value = block.values[row, index]
         text = block.cell_texts.get((place, index), str(value))
         if np.isfinite(value):

@@ -31,12 +31,12 @@ def read_track(selection: Selection, rows: slice, spool: Spool) -> Track:
     before, after = _Unusable(), _Unusable()
     for row, block in _within(table, rows):
         usable = block.usable(needed)
-        good = np.flatnonzero(usable.all(axis=1))
+        good = np.flatnonzero(usable)
         if not len(good):
             (before if first_row is None else after).add(selection, block, row)
             continue
         start = int(good[0]) if first_row is None else 0
-        stop = start + _leading(usable[start:].all(axis=1))
+        stop = start + _leading(usable[start:])
         if first_row is None:
             first_row = row + start
             before.add(selection, block[:start], row)
@@ -97,8 +97,7 @@ class _Unusable:
     def add(self, selection: Selection, block: Block, row: int) -> None:
         if len(block.places) and not self.count:
             self.row, self.fault = row, selection.table.fault(block, 0, selection.needed)
-            signals = block[:1].usable([signal[0] for signal in selection.signals])
-            self.partly_filled = bool(signals.any() and not signals.all())
+            self.partly_filled = len({bool(block[:1].usable(signal)[0]) for signal in selection.signals}) > 1
         self.count += len(block.places)
 
     def __str__(self) -> str:

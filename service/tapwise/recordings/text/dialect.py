@@ -14,6 +14,8 @@ _PADDING = " \t\r\n\0\x1a\ufeff\xa0"
 # The Arduino serial monitor puts "12:00:01.250 -> " before each line, and its plotter takes "name:value".
 _ARROW = " -> "
 _LABELLED = re.compile(r"(?<![^\s,;|])([^\W\d][^:=,;|\t]{0,40}?) *[:=]\s*([^\s,;|]+)")
+# East Asian keyboards type these wide forms of ASCII.
+_FULL_WIDTH = {0xFEE0 + code: code for code in range(ord("!"), ord("~") + 1)} | {0x3000: ord(" ")}
 _WORD = re.compile(r'"[^"]*"|\S+')
 _UNSPLIT = re.compile(r"[-+\d.eE]*[\s,;|][-+\d.eE\s,;|:]*")
 
@@ -24,6 +26,7 @@ class Dialect:
     labels: tuple[str, ...] = ()
 
     def split(self, line: str) -> list[str]:
+        line = line if line.isascii() else line.translate(_FULL_WIDTH)
         if self.labels:
             pairs = _LABELLED.findall(line)
             if tuple(label for label, _ in pairs) != self.labels:

@@ -11,6 +11,7 @@ from tapwise.recordings.text import cells as cell
 from tapwise.recordings.text.cells import EMPTY, NUMBER, STAMP, TEXT
 from tapwise.recordings.text.dialect import SPACES, Dialect, body_shape, find_dialect
 from tapwise.recordings.text.header import find_titles, names_every_column, title_cells
+from tapwise.recordings.units import is_unit
 
 _VALUES = (NUMBER, STAMP)
 _STRAY_ROWS = 4  # so few rows of numbers above the column names are settings
@@ -146,11 +147,23 @@ def _first_row(
             start = later
     # Rows with values missing, just above the first whole one, still count as rows.
     for i in range(start - 1, -1, -1):
-        if body.holds(rows[i], shapes[i]) and len(rows[i]) >= len(body.shape):
+        titles = [title_cells(line, dialect, body.positions) for line in lines[max(0, i - 1) : i + 1]]
+        if len(rows[i]) >= len(body.shape) and _is_damaged_row(rows[i], shapes[i], titles, body):
             start = i
         elif lines[i].strip():
             break
     return start + 1 if _is_numbered_heading(rows[start:], body) else start
+
+
+def _is_damaged_row(cells: list[str], shape: str, titles: list[list[str]], body: Body) -> bool:
+    """`titles` holds the line above this one, if any, and this one, as they would read as headings."""
+    if all(not text or is_unit(text) for text in titles[-1]):
+        return False
+    if body.holds(cells, shape):
+        return True
+    first = body.positions[0]
+    only_first_is_bad = NUMBER in shape and shape == body.shape[:first] + TEXT + body.shape[first + 1 :]
+    return only_first_is_bad and [names_every_column(row) for row in titles] == [True, False]
 
 
 def _is_numbered_heading(rows: list[list[str]], body: Body) -> bool:

@@ -67,7 +67,7 @@ class RowReader:
             if separator == "," or any("." in line for line in lines):
                 return None
             lines = [line.replace(",", ".") for line in lines]
-        stamps = {
+        stamps: dict[int | str, Callable[[str], complex]] = {
             c.number - 1: parse for c, parse in zip(layout.columns, self._parsers, strict=True) if c.stamps
         }
         try:

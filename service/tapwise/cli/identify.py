@@ -1,0 +1,113 @@
+"""`tapwise identify`: the system between two recorded signals."""
+
+import re
+from contextlib import ExitStack, closing
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tapwise.cli.connection import TokenOption, UrlOption, connect
+from tapwise.cli.output import CommandError, progress
+from tapwise.cli.signals import options
+from tapwise.cli.signals.options import FILTER, READING, RESULTS, option
+
+
+def identify(
+    file: Annotated[Path, typer.Argument(help="A recording of x and d, or of x alone.", show_default=False)],
+    d_file: Annotated[Path | None, typer.Argument(help="A recording of d.", show_default=False)] = None,
+    x: options.XOption = None,
+    d: options.DOption = None,
+    rows: Annotated[
+        str | None, option("--rows", READING, "Only these rows, counted from 0, STOP left out.", "START:STOP")
+    ] = None,
+    rate: options.RateOption = None,
+    iq: options.IqOption = False,
+    raw: options.RawOption = None,
+    channels: options.ChannelsOption = None,
+    sheet: Annotated[str | None, option("--sheet", READING, "The sheet of a workbook.", "NAME")] = None,
+    decimal: options.DecimalOption = None,
+    encoding: options.EncodingOption = None,
+    algorithm: options.AlgorithmOption = None,
+    taps: options.TapsOption = None,
+    delay: options.DelayOption = None,
+    remove_dc: options.RemoveDcOption = None,
+    param: options.ParamOption = None,
+    passes: Annotated[
+        int, option("--passes", FILTER, "Go over the record so often. The figure is the first pass's.", min=1)
+    ] = 1,
+    holdout: Annotated[
+        bool, option("--holdout", FILTER, "Learn from the first half only, and judge on the second.")
+    ] = False,
+    compare: Annotated[
+        bool, option("--compare", FILTER, "Rank the algorithms: all that suit, or those of --algorithm A,B.")
+    ] = False,
+    as_json: options.JsonOption = False,
+    plot: Annotated[
+        Path | None, option("--plot", RESULTS, "Draw the result: .png, .svg or .pdf.", "PNG")
+    ] = None,
+    weights: options.WeightsOption = None,
+    residual: Annotated[
+        Path | None, option("--residual", RESULTS, "Write the error: .csv, .npy or .wav.", "FILE")
+    ] = None,
+    keep: options.KeepOption = False,
+    url: UrlOption = None,
+    token: TokenOption = None,
+) -> None:
+    """Find the system between two recorded signals.
+
+    Reads text, .lvm, .xlsx, WAV, FLAC, .npy, .npz, .mat and raw samples.
+    Without --taps, it picks the length and the delay from the data.
+    """
+    from tapwise.cli.signals.identification import Identification, Targets, deliver
+    from tapwise.cli.signals.run import Schedule
+    from tapwise.recordings import ReadOptions, open_recording
+
+    named = [name.strip() for name in algorithm.split(",")] if algorithm else []
+    if len(named) > 1 and not compare:
+        raise CommandError("several algorithms need --compare")
+    given = options.filter_settings(named[0] if named else None, taps, delay, remove_dc, param)
+    options.check_server_options(url, keep)
+    targets = Targets(weights, residual, plot)
+    targets.check([file, d_file])
+
+    with ExitStack() as stack:
+        with progress() as bar:
+            reading = bar.add_task("Reading", total=None)
+            source = open_recording(
+                file,
+                d_file,
+                x=x or (),
+                d=d,
+                iq=iq,
+                rows=_row_range(rows),
+                options=ReadOptions(decimal, encoding, sheet, raw, channels),
+            )
+            recording = stack.enter_context(source)
+            bar.update(reading, description="Choosing settings")
+            schedule = Schedule(recording.samples, passes, holdout)
+            given |= {"sample_rate": rate} if rate else {}
+            job = stack.enter_context(closing(Identification(recording, given, schedule)))
+            names = job.contenders(named) if compare else []
+            with connect(url, token) as client:
+                bar.remove_task(reading)
+                advance = partial(
+                    bar.advance, bar.add_task("Streaming", total=schedule.total * (len(names) or 1))
+                )
+                report = (
+                    job.compare(client, names, advance, keep=keep)
+                    if compare
+                    else job.single(client, advance, keep=keep)
+                )
+        deliver(report, targets, as_json=as_json)
+
+
+def _row_range(text: str | None) -> slice:
+    match = re.fullmatch(r"(\d*):(\d*)", re.sub(r"[,_ ]", "", text or ":"))
+    if match is None:
+        raise CommandError(f"--rows takes START:STOP, as in 45000:65000 or 100:, not {text!r}")
+    start, stop = (int(bound) if bound else None for bound in match.groups())
+    if stop is not None and stop <= (start or 0):
+        raise CommandError(f"--rows {text} holds no rows: STOP must be above START")
+    return slice(start, stop)

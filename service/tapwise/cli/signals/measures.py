@@ -1,0 +1,77 @@
+"""How well a filter does, measured block by block in constant memory."""
+
+import math
+
+import numpy as np
+
+# An error this far below the signal is rounding, and one of exactly 0 has no figure in dB.
+_LEAST_RATIO = float(np.finfo(float).eps) ** 2
+_CURVE_POINTS = 250
+_LEAST_SAMPLES_PER_POINT = 8
+
+
+def energy(values: np.ndarray) -> float:
+    return float(np.vdot(values, values).real)
+
+
+class Moments:
+    """A running mean and variance, merged so that a large offset costs no precision."""
+
+    def __init__(self) -> None:
+        self.count, self.mean, self._spread = 0, 0j, 0.0
+
+    def add(self, values: np.ndarray) -> None:
+        if not len(values):
+            return
+        # Measured from the first value, a constant has a variance of exactly 0.
+        centred = values - values[0]
+        shift = complex(values[0] + centred.mean()) - self.mean
+        share = len(values) / (self.count + len(values))
+        self._spread += energy(centred - centred.mean()) + abs(shift) * abs(shift) * self.count * share
+        self.mean += shift * share
+        self.count += len(values)
+
+    @property
+    def variance(self) -> float:
+        return self._spread / self.count if self.count else 0.0
+
+
+class Reduction:
+    """10·log10(variance of d / mean squared error)."""
+
+    def __init__(self) -> None:
+        self._d, self._error_energy = Moments(), 0.0
+
+    def add(self, d: np.ndarray, error: np.ndarray) -> "Reduction":
+        self._d.add(d)
+        self._error_energy += energy(error)
+        return self
+
+    @property
+    def db(self) -> float | None:
+        """None if d does not vary, as there is then nothing to reduce."""
+        if not 0 < self._d.variance < math.inf or self._error_energy == math.inf:
+            return None
+        return -10 * math.log10(max(self._error_energy / self._d.count / self._d.variance, _LEAST_RATIO))
+
+
+class LearningCurve:
+    """The mean squared error in a fixed number of stretches of a record."""
+
+    def __init__(self, samples: int) -> None:
+        self._width = max(math.ceil(samples / _CURVE_POINTS), min(_LEAST_SAMPLES_PER_POINT, samples // 10), 1)
+        self._energy = np.zeros(math.ceil(samples / self._width))
+        self._counts = np.zeros(len(self._energy))
+
+    def add(self, start: int, error: np.ndarray) -> None:
+        stretch = np.arange(start, start + len(error)) // self._width
+        self._energy += np.bincount(stretch, np.abs(error) ** 2, len(self._energy))
+        self._counts += np.bincount(stretch, minlength=len(self._energy))
+
+    def points(self) -> tuple[np.ndarray, np.ndarray]:
+        """The middle of each stretch in samples, and its mean squared error."""
+        return np.arange(len(self._energy)) * self._width + self._counts / 2, self._energy / self._counts
+
+
+def in_db(value: float | None) -> str:
+    return "undefined (d does not vary)" if value is None else f"{value:.1f} dB"
