@@ -1,10 +1,35 @@
+import httpx
 import pytest
+from hypothesis import settings
 
-from tests.servers import Server
+from tapwise_client import Client
+from tests.servers import Redis, Server
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
 def server():
     """A real server process with the memory store, shared by the tests."""
     with Server() as running:
+        yield running
+        assert "Traceback" not in running.log
+
+
+@pytest.fixture
+def client(server):
+    with Client(server.url) as connected:
+        yield connected
+
+
+@pytest.fixture
+def http(server):
+    with httpx.Client(base_url=server.url, timeout=30) as connected:
+        yield connected
+
+
+@pytest.fixture
+def redis(tmp_path):
+    with Redis(tmp_path) as running:
         yield running

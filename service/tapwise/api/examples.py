@@ -26,6 +26,8 @@ CHANGES: dict[str, Example] = {
         "value": {"name": "bench 2", "params": {"gamma": 0.05}},
     },
 }
+TRUE_WEIGHTS: dict[str, Example] = {"plant": {"value": {"weights": [1.0, 0.5, 0.0, -0.25]}}}
+TOKENS: dict[str, Example] = {scope: {"value": {"scope": scope}} for scope in ("watch", "stream")}
 # The block route reads its own body, to refuse a long one before parsing it.
 BLOCK: dict[str, Any] = {
     "requestBody": {
@@ -33,7 +35,7 @@ BLOCK: dict[str, Any] = {
         "content": {
             "application/json": {
                 "schema": schemas.Block.model_json_schema(),
-                "example": {"x": [1.0, 0.0, -1.0, 0.5], "d": [0.5, 0.25, -0.5, 0.0], "weights": True},
+                "examples": {"four samples": {"value": {"x": [1, 0, -1, 0.5], "d": [0.5, 0.25, -0.5, 0]}}},
             }
         },
     }

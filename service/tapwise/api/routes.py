@@ -98,8 +98,8 @@ async def read_session(session: Current) -> Response:
 async def change_session(
     id: str, sessions: Sessions, change: Annotated[Change, Body(openapi_examples=examples.CHANGES)]
 ) -> Response:
-    session, _ = await sessions.alter(id, lambda session: operations.change(session, change))
-    return JsonResponse(await session.describe())
+    """The answer's `position` is the one from which the change holds."""
+    return JsonResponse(await sessions.alter(id, lambda session: operations.change(session, change)))
 
 
 @router.delete("/sessions/{id}", status_code=204, tags=["sessions"])
@@ -110,8 +110,7 @@ async def delete_session(id: str, sessions: Sessions) -> None:
 @router.post("/sessions/{id}/reset", response_model=schemas.Session, tags=["sessions"])
 async def reset_session(id: str, sessions: Sessions) -> Response:
     """Forget what was learned. The position stays."""
-    session, _ = await sessions.alter(id, operations.reset)
-    return JsonResponse(await session.describe())
+    return JsonResponse(await sessions.alter(id, operations.reset))
 
 
 @router.post(
@@ -122,7 +121,7 @@ async def process_block(request: Request, session: Current, sessions: Sessions) 
     text = await bodies.read(request)
     started, settings = time.monotonic(), session.timeline.filter.settings
     block = jsontext.parse_block(text, sessions.limits, settings.inputs, settings.complex)
-    _, result = await sessions.alter(
+    result = await sessions.alter(
         session.id, lambda session: operations.process_alone(session, block), "fresh producer"
     )
     sessions.meter.time_block(time.monotonic() - started)
@@ -150,7 +149,11 @@ async def read_history(session: Current) -> Response:
 
 
 @router.put("/sessions/{id}/true-weights", status_code=204, tags=["data"])
-async def set_true_weights(id: str, sessions: Sessions, body: schemas.TrueWeights) -> None:
+async def set_true_weights(
+    id: str,
+    sessions: Sessions,
+    body: Annotated[schemas.TrueWeights, Body(openapi_examples=examples.TRUE_WEIGHTS)],
+) -> None:
     """Show watchers a simulated plant's true response."""
     await sessions.alter(id, lambda session: operations.set_true_weights(session, body.weights))
 
@@ -167,9 +170,11 @@ async def export_session(session: Current) -> Response:
 
 
 @router.post("/sessions/{id}/tokens", status_code=201, response_model=schemas.Token, tags=["tokens"])
-async def issue_token(id: str, sessions: Sessions, body: schemas.TokenRequest) -> Response:
+async def issue_token(
+    id: str, sessions: Sessions, body: Annotated[schemas.TokenRequest, Body(openapi_examples=examples.TOKENS)]
+) -> Response:
     """A token for streaming to this session alone, or for watching it alone."""
-    _, (grant, token) = await sessions.alter(id, lambda session: operations.issue_token(session, body.scope))
+    grant, token = await sessions.alter(id, lambda session: operations.issue_token(session, body.scope))
     return JsonResponse(
         {"id": grant.id, "scope": grant.scope, "token": token}, 201, {"Cache-Control": "no-store"}
     )

@@ -138,7 +138,7 @@ class History(BaseModel):
 class TrueWeights(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    weights: Numbers = Field(examples=[[1.0, 0.5, 0.0, -0.25]])
+    weights: Numbers
 
 
 class Exported(Labels):
@@ -150,7 +150,7 @@ class Exported(Labels):
 class TokenRequest(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    scope: Scope = Field(examples=["watch"])
+    scope: Scope
 
 
 class Grant(BaseModel):

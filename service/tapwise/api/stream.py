@@ -43,16 +43,12 @@ async def _attach(socket: WebSocket, manager: Manager, producer: Producer) -> Se
     session_id = socket.path_params["id"]
     acked, producer_id = socket.query_params.get("resume"), socket.query_params.get("producer")
     if acked is None and producer_id is None:
-        session, _ = await manager.alter(
-            session_id, lambda s: operations.attach(s, producer), "fresh producer"
-        )
-    elif producer_id and acked and acked.isascii() and acked.isdigit() and len(acked) <= _MOST_DIGITS:
-        session, _ = await manager.alter(
+        return await manager.alter(session_id, lambda s: operations.attach(s, producer), "fresh producer")
+    if producer_id and acked and acked.isascii() and acked.isdigit() and len(acked) <= _MOST_DIGITS:
+        return await manager.alter(
             session_id, lambda s: operations.resume(s, producer, producer_id, int(acked)), "resuming producer"
         )
-    else:
-        raise Refusal("cannot_resume", "to resume, give both ?resume=<acked position> and &producer=<id>")
-    return session
+    raise Refusal("cannot_resume", "to resume, give both ?resume=<acked position> and &producer=<id>")
 
 
 async def _hello(session: Session) -> str:

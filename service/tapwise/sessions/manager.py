@@ -77,7 +77,7 @@ class Manager:
         session_id: str,
         operation: Callable[[Session], Awaitable[T]],
         role: Literal["change", "fresh producer", "resuming producer"] = "change",
-    ) -> tuple[Session, T]:
+    ) -> T:
         """Carry out `operation`, which makes the session this replica's."""
         for _ in range(_TAKEOVER_ATTEMPTS):
             with suppress(Superseded):
@@ -88,7 +88,7 @@ class Manager:
                         raise producer_attached()
                     if _streams_elsewhere(session) and role == "change":
                         await operations.await_producer(session)
-                return session, await operation(session)
+                return await operation(session)
         raise Superseded
 
     async def delete(self, session_id: str) -> None:

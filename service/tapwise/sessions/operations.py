@@ -12,20 +12,20 @@ from tapwise_client.wire import Block, Result
 
 from . import tokens
 from .errors import Refusal, producer_attached
-from .record import LastBlock
+from .record import Json, LastBlock
 from .session import Draft, Producer, Session
 from .settings import Change, Labels
 
 
-async def attach(session: Session, producer: Producer) -> None:
+async def attach(session: Session, producer: Producer) -> Session:
     """A fresh producer takes the state as it stands."""
     async with session.transaction(fork=True) as draft:
         _take_over(session, draft)
         draft.profile = replace(draft.profile, producer=secrets.token_hex(12), producer_ahead=True)
-    _seat(session, producer)
+    return _seat(session, producer)
 
 
-async def resume(session: Session, producer: Producer, producer_id: str, acked: int) -> None:
+async def resume(session: Session, producer: Producer, producer_id: str, acked: int) -> Session:
     """A producer comes back after a break, holding the results before `acked`."""
     async with session.transaction(fork=True) as draft:
         known = draft.profile.producer
@@ -35,7 +35,7 @@ async def resume(session: Session, producer: Producer, producer_id: str, acked: 
         draft.profile = replace(draft.profile, producer_ahead=True)
     if session.producer is not None:
         session.producer.dismiss(Refusal("producer_attached", "the producer has resumed on another socket"))
-    _seat(session, producer)
+    return _seat(session, producer)
 
 
 async def detach(session: Session, producer: Producer) -> None:
@@ -73,7 +73,8 @@ async def process_alone(session: Session, block: Block) -> Result:
     return result
 
 
-async def change(session: Session, request: Change) -> None:
+async def change(session: Session, request: Change) -> Json:
+    """The session's JSON, at the very position from which the change holds."""
     of_filter = request.params is not None or request.adapt is not None
     async with session.transaction(fork=True) as draft:
         if of_filter:
@@ -81,14 +82,16 @@ async def change(session: Session, request: Change) -> None:
         _admit_change(session, draft, of_filter)
         labels = request.model_dump(include=set(Labels.model_fields), exclude_unset=True)
         draft.profile = replace(draft.profile, **labels)
+    return session.description()
 
 
-async def reset(session: Session) -> None:
+async def reset(session: Session) -> Json:
     async with session.transaction(fork=True) as draft:
         await session.on_thread(draft.timeline.change, True)
         _admit_change(session, draft, of_filter=True)
     session.monitor.forget_samples()
     session.mark_unsaved()
+    return session.description()
 
 
 async def await_producer(session: Session) -> None:
@@ -146,9 +149,10 @@ def _retire_producer(draft: Draft) -> None:
     draft.profile = replace(draft.profile, producer=None, producer_ahead=False, last_block=None)
 
 
-def _seat(session: Session, producer: Producer) -> None:
+def _seat(session: Session, producer: Producer) -> Session:
     session.producer = producer
     session.context.active.add(session)
+    return session
 
 
 def _admit_change(session: Session, draft: Draft, of_filter: bool) -> None:

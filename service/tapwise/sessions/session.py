@@ -181,7 +181,7 @@ class Session:
             return self.description()
 
     def description(self) -> Json:
-        """The session's JSON, for a caller that is `reading`."""
+        """The session's JSON, for a caller that is `reading` or has just left a transaction."""
         description = self._describe(self.profile, self.timeline)
         if description["state"] == "idle" and not self.monitor.window.length:
             description["stats"]["samples_per_s"] = 0.0

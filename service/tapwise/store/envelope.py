@@ -45,7 +45,7 @@ def unseal(data: bytes) -> tuple[dict[str, Any], Arrays]:
     if version > FORMAT:
         raise StoreError(
             "newer_format",
-            f"its checkpoint has the newer format {version}, and this release reads {FORMAT}: upgrade Tapwise",
+            f"its checkpoint has the newer format {version}; this release reads {FORMAT}: upgrade Tapwise",
         )
     offset = _HEADER.size + length
     document, layout = json.loads(data[_HEADER.size : offset])

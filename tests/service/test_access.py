@@ -1,0 +1,148 @@
+import json
+import ssl
+import subprocess
+from urllib.parse import quote
+
+import httpx
+import pytest
+
+from tapwise_client import Client, RefusedError
+from tests.needs import program
+from tests.raw import RawStream, closing_of, open_socket, refusal_of, signals
+from tests.servers import Server
+
+TOKEN = "s3cret/with+odd=characters"
+FRIEND = "https://lab.example"
+
+
+def bearer(token):
+    return {"Authorization": f"Bearer {token}"}
+
+
+@pytest.fixture(scope="module")
+def guarded():
+    flags = ("--allowed-origins", FRIEND, "--log-level", "debug", "--log-format", "json")
+    with Server(*flags, env={"TAPWISE_TOKEN": TOKEN}) as running:
+        yield running
+        assert "Traceback" not in running.log
+
+
+@pytest.fixture
+def owner(guarded):
+    with Client(guarded.url, TOKEN) as client:
+        yield client
+
+
+def every_route(url, session_id):
+    paths = httpx.get(f"{url}/openapi.json").json()["paths"]
+    return [
+        (method.upper(), path.format(id=session_id, token_id="0")) for path in paths for method in paths[path]
+    ]
+
+
+@pytest.mark.parametrize(
+    "headers", [{}, bearer("wrong"), bearer(TOKEN[:-1]), {"Authorization": b"Bearer \xff"}]
+)
+def test_without_the_token_only_health_and_pages_answer(guarded, owner, headers):
+    session = owner.create_session()
+    with httpx.Client(base_url=guarded.url, headers=headers) as http:
+        answers = {route: http.request(*route).status_code for route in every_route(guarded.url, session.id)}
+        assert (http.get("/").status_code, http.get("/docs").status_code) == (200, 200)
+    assert {path for (_, path), status in answers.items() if status != 401} == {"/healthz", "/readyz"}
+    assert (
+        refusal_of(guarded.url, session.id).code == refusal_of(guarded.url, session.id, "watch").code == 4401
+    )
+
+
+def test_a_browser_sends_its_token_as_a_subprotocol_and_no_log_holds_one(guarded, owner):
+    session = owner.create_session()
+    issued = session.issue_token("watch").token
+    for token in (TOKEN, issued):
+        offer = ["tapwise.v1", f"token.{quote(token, safe='')}"]
+        with open_socket(guarded.url, session.id, "watch", subprotocols=offer) as watcher:
+            assert (watcher.subprotocol, json.loads(watcher.recv(10))["type"]) == ("tapwise.v1", "snapshot")
+    assert refusal_of(guarded.url, session.id, "watch", f"?token={TOKEN}").code == 4401
+    assert httpx.get(f"{guarded.url}/v1/sessions?token={issued}").status_code == 401
+    messages = [json.loads(line)["message"] for line in guarded.log.splitlines()]
+    assert any(f"{session.id}/watch" in message for message in messages)
+    assert "s3cret" not in guarded.log
+    assert issued not in guarded.log
+
+
+@pytest.mark.parametrize(("scope", "extra"), [("watch", set()), ("stream", {("POST", "/blocks")})])
+def test_a_sessions_token_opens_its_own_part_of_that_session_alone(guarded, owner, scope, extra):
+    session, other = owner.create_session(), owner.create_session()
+    headers = bearer(session.issue_token(scope).token)
+    with httpx.Client(base_url=guarded.url, headers=headers) as http:
+        routes = every_route(guarded.url, session.id) + every_route(guarded.url, other.id)
+        opened = {route for route in routes if http.request(*route).status_code != 403}
+        assert http.get("/v1/access").json() == {"scope": scope, "session": session.id}
+    own = {("GET", ""), ("GET", "/weights"), ("GET", "/response"), ("GET", "/history")} | extra
+    general = {("GET", path) for path in ("/healthz", "/readyz", "/v1/access", "/v1/algorithms")}
+    assert opened == general | {(method, f"/v1/sessions/{session.id}{suffix}") for method, suffix in own}
+    assert refusal_of(guarded.url, other.id, "watch", additional_headers=headers).code == 4401
+    if scope == "watch":
+        assert refusal_of(guarded.url, session.id, additional_headers=headers).code == 4401
+
+
+def test_revoking_a_token_closes_its_sockets_and_no_others(guarded, owner):
+    session = owner.create_session()
+    streaming, watching = session.issue_token("stream"), session.issue_token("watch")
+    assert streaming.token not in json.dumps([session.refresh(), session.export_state()])
+    with (
+        RawStream(guarded.url, session.id, additional_headers=bearer(streaming.token)) as stream,
+        open_socket(guarded.url, session.id, "watch", additional_headers=bearer(watching.token)) as watcher,
+    ):
+        session.revoke_token(watching.id)
+        assert closing_of(watcher).code == 4401
+        assert stream.block(*signals(10), 0).start == 0
+        session.revoke_token(streaming.id)
+        assert closing_of(stream.socket).code == 4401
+    with pytest.raises(RefusedError, match="revoked"):
+        Client(guarded.url, streaming.token).session(session.id)
+
+
+@pytest.mark.parametrize("origin", ["https://evil.example", "null", "http://127.0.0.1:1"])
+def test_a_foreign_page_can_neither_change_nor_open_sockets(server, client, http, origin):
+    session = client.create_session()
+    for method, suffix in (("POST", "/reset"), ("DELETE", ""), ("PATCH", "")):
+        response = http.request(method, f"/v1/sessions/{session.id}{suffix}", headers={"Origin": origin})
+        assert (response.status_code, response.json()["code"]) == (403, "bad_origin")
+    for kind in ("stream", "watch"):
+        assert refusal_of(server.url, session.id, kind, origin=origin).code == 4401
+    assert "access-control-allow-origin" not in http.get("/v1/sessions", headers={"Origin": origin}).headers
+    assert http.post("/v1/sessions", headers={"Origin": server.url}).status_code == 201
+
+
+def test_an_allowed_origin_gets_cors_and_sockets(guarded):
+    asking = {"Origin": FRIEND, "Access-Control-Request-Method": "PATCH"}
+    assert httpx.options(f"{guarded.url}/v1/sessions/0", headers=asking).status_code == 200
+    created = httpx.post(f"{guarded.url}/v1/sessions", headers={"Origin": FRIEND} | bearer(TOKEN))
+    assert (created.status_code, created.headers["access-control-allow-origin"]) == (201, FRIEND)
+    with RawStream(
+        guarded.url, created.json()["id"], origin=FRIEND, additional_headers=bearer(TOKEN)
+    ) as stream:
+        assert stream.hello["position"] == 0
+
+
+def test_without_a_token_a_rebound_name_is_refused(http, guarded):
+    for host in ("evil.example", "localhost.evil.example:8000", "127.0.0.1.evil.example"):
+        assert http.get("/v1/sessions", headers={"Host": host}).json()["code"] == "bad_host"
+    for host in ("localhost:8000", "[::1]:8000"):
+        assert http.get("/v1/access", headers={"Host": host}).status_code == 200
+    assert httpx.get(f"{guarded.url}/v1/access", headers={"Host": "lab.example"} | bearer(TOKEN)).is_success
+
+
+def test_tls_by_flags(tmp_path, monkeypatch):
+    cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
+    request = (
+        "req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=tapwise -addext subjectAltName=IP:127.0.0.1"
+    )
+    subprocess.run([program("openssl"), *request.split(), "-keyout", key, "-out", cert], check=True)
+    with Server("--tls-cert", cert, "--tls-key", key) as server:
+        url = server.url.replace("http", "https")
+        with pytest.raises(ssl.SSLCertVerificationError):
+            open_socket(url, "0").__enter__()
+        monkeypatch.setenv("SSL_CERT_FILE", str(cert))
+        with Client(url) as client, client.create_session().stream() as stream:
+            assert len(stream.process(*signals(100_000)).error) == 100_000
