@@ -2,7 +2,7 @@
 
 import { Client } from "../js/tapwise.js";
 import { untilReachable, watchLink } from "./lib/connection.js";
-import { byId } from "./lib/dom.js";
+import { byId, setText } from "./lib/dom.js";
 import { setUpTheme } from "./lib/theme.js";
 import { showList } from "./views/list.js";
 import { showMessage } from "./views/message.js";
@@ -39,7 +39,6 @@ async function route() {
   } catch (error) {
     if (signal.aborted) return;
     leaving.abort();
-    leaving = new AbortController();
     explain(error, token);
   }
 }
@@ -77,7 +76,7 @@ byId("sign-out").onclick = () => {
   location.reload(); // Ends this tab's simulations too, which still hold the token.
 };
 watchLink((connected) => {
-  byId("link").textContent = connected ? "Connected" : "Reconnecting";
+  setText(byId("link"), connected ? "Connected" : "Reconnecting");
   byId("link").dataset.state = connected ? "good" : "fault";
   byId("outage").hidden = connected;
   root.classList.toggle("stale", !connected);

@@ -1,4 +1,4 @@
-"""The dashboard on a service of its own: empty at first, behind a token, and restarted."""
+"""The dashboard on a service of its own: empty at first, behind a token, crashed and replaced."""
 
 import re
 
@@ -7,10 +7,11 @@ import pytest
 from playwright.sync_api import expect
 
 from tapwise_client import Client
-from tests.servers import Server
+from tests.servers import Proxy, Redis, Server
 from tests.web.browser import teach
 
-TOKEN = "open sesame/+="
+TOKEN = "open(sesame)/+="
+OUTAGE = "net::ERR_|closed before|50[23]"
 
 
 @pytest.fixture(scope="module")
@@ -80,23 +81,38 @@ def test_a_watch_token_is_read_only_until_revoked(dashboard, guarded, owner):
     expect(dashboard.page.get_by_text("refused that token")).to_be_visible()
 
 
-@pytest.mark.parametrize("end", ["kill", "stop"])
-def test_the_page_and_its_simulation_outlast_a_restart(dashboard, guarded, owner, end):
-    dashboard.expect_network_error("net::ERR_|closed before|status of 503")
+def expect_to_be_live(dashboard):
+    expect(dashboard.page.get_by_text("Connection lost")).to_be_hidden()
+    expect(dashboard.page.locator(".identity .lamp")).to_have_text("Streaming")
+    for _ in range(3):
+        expect(dashboard.readout("Samples")).not_to_have_text(dashboard.readout("Samples").inner_text())
+
+
+def test_the_page_and_its_simulation_outlast_a_crash(dashboard, guarded, owner):
+    dashboard.expect_network_error(OUTAGE)
     dashboard.open(guarded.url)
     sign_in(dashboard, TOKEN)
     dashboard.button("Simulate a plant").click()
     expect(dashboard.readout("Misalignment")).to_be_visible()
-    banner = dashboard.page.get_by_text("Connection lost")
-    getattr(guarded, end)()
+    guarded.kill()
     try:
-        expect(banner).to_be_visible()
+        expect(dashboard.page.get_by_text("Connection lost")).to_be_visible()
     finally:
         guarded.start()
-    expect(banner).to_be_hidden()
-    expect(dashboard.page.locator(".identity .lamp")).to_have_text("Streaming")
-    expect(dashboard.readout("Samples")).not_to_have_text(dashboard.readout("Samples").inner_text())
-    expect(dashboard.readout("Misalignment")).to_be_visible()
+    expect_to_be_live(dashboard)
+
+
+def test_the_page_follows_a_session_to_another_replica(dashboard, tmp_path):
+    dashboard.expect_network_error(OUTAGE)
+    with Redis(tmp_path) as redis, Server("--store", redis.url) as first:
+        second = Server("--store", redis.url)
+        with Proxy(tmp_path, [first.port, second.port]) as proxy:
+            dashboard.open(proxy.url)
+            dashboard.button("Simulate a plant").click()
+            expect_to_be_live(dashboard)
+            with second:
+                first.stop()
+                expect_to_be_live(dashboard)
 
 
 def test_the_api_reference_works_offline_and_without_a_token(dashboard, guarded):

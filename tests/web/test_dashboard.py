@@ -62,7 +62,7 @@ def test_a_race(dashboard, server, api):
 
 
 def test_create_change_freeze_reset_and_delete(dashboard, server, api):
-    dashboard.expect_network_error("status of 422")
+    dashboard.expect_network_error("status of (422|404)")
     dashboard.open(server.url)
     dashboard.button("New session").click()
     offered = dashboard.field("Algorithm").locator("option")

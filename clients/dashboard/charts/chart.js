@@ -5,7 +5,7 @@ import { brief, significant, withUnit } from "../lib/format.js";
 import { themeEvents } from "../lib/theme.js";
 import { bindPointer, handleKey, KEY_HELP } from "./gestures.js";
 import { SteadyRange } from "./ranges.js";
-import { axisStyle, seriesStyle } from "./styles.js";
+import { axisStyle, labelRoom, seriesStyle } from "./styles.js";
 
 /**
  * @typedef {{label: string, ink: string, truth?: boolean, taps?: boolean}} Trace
@@ -117,7 +117,7 @@ export class Chart {
           space: 64,
           values: (_, at) => at.map((x) => brief(x)),
         }),
-        axisStyle({ size: 52, space: 26, values: (_, at) => at.map((y) => brief(y * this.#scale)) }),
+        axisStyle({ size: labelRoom, space: 26, values: (_, at) => at.map((y) => brief(y * this.#scale)) }),
       ],
       series: [{}, ...traces.map(seriesStyle)],
       hooks: { setCursor: [() => this.#readOut()], draw: [() => this.#readOut()] },

@@ -31,7 +31,7 @@ export class SteadyRange {
         if (value > high) high = value;
       }
     }
-    if (low > high) return this.#held ?? [0, least || 1];
+    if (low > high || (low === 0 && high === 0)) return this.#held ?? [-MARGIN * (least || 1), least || 1];
     low = Math.max(low, high - most);
     const span = Math.max(high - low, least) || Math.abs(high) || 1;
     const [heldLow, heldHigh] = this.#held ?? [];

@@ -7,7 +7,7 @@ import { Zoom } from "./ranges.js";
 
 const LEARNED = { label: "learned", ink: "trace-1" };
 export const TRUE = { label: "true", ink: "truth", truth: true };
-const MAGNITUDE_RANGE_DB = { least: 12, most: 80 };
+const MAGNITUDE_RANGE_DB = { least: 12, most: 70 };
 
 /** Lags in ms, or in µs or s where those read better; in samples when the rate is unknown. */
 function lagAxis({ sample_rate: rate, taps }) {

@@ -5,6 +5,8 @@ import { colour } from "../lib/theme.js";
 const FONT = "11px system-ui, sans-serif";
 // Taps are drawn one by one while each has this much room, and as a line when they crowd.
 const STEM_SPACE_PX = 4;
+const LABEL_ROOM_PX = 54;
+const DIGIT_PX = 7;
 
 const haveRoom = (plot, from, to) => plot.bbox.width / devicePixelRatio / (to - from + 1) >= STEM_SPACE_PX;
 
@@ -21,6 +23,21 @@ function stems(plot, series, from, to) {
   return { stroke };
 }
 
+/** A value with no neighbour makes no line, and would not be seen without a dot. */
+function lonePoints(plot, series) {
+  const values = plot.data[series];
+  const lone = [];
+  values.forEach(
+    (value, at) => value != null && values[at - 1] == null && values[at + 1] == null && lone.push(at),
+  );
+  return lone.length ? lone : null;
+}
+
+/** Room for the vertical axis's labels: the same in every chart, unless they are unusually long. */
+export function labelRoom(_plot, labels) {
+  return Math.max(LABEL_ROOM_PX, ...(labels ?? []).map((label) => DIGIT_PX * (label.length + 1.5)));
+}
+
 /**
  * A true response is a broad grey line, or rings, beneath what was learned.
  * @param {{ink: string, truth?: boolean, taps?: boolean}} trace
@@ -28,7 +45,8 @@ function stems(plot, series, from, to) {
 export function seriesStyle({ ink, truth = false, taps = false }) {
   const stroke = () => colour(ink);
   const line = uPlot.paths.linear();
-  const style = { stroke, width: truth ? 3 : 1.5, paths: line, points: { show: false } };
+  const points = { show: false, filter: lonePoints, size: 5, width: 0, stroke, fill: stroke };
+  const style = { stroke, width: truth ? 3 : 1.5, paths: line, points };
   if (!taps) return style;
   const separate = truth ? () => null : stems;
   return {

@@ -1,6 +1,6 @@
 // A race: one session per algorithm, all given the same samples from a plant that changes half way.
 
-import { reportStatus, sleep } from "../lib/connection.js";
+import { sleep, statusReporter } from "../lib/connection.js";
 import { decibels } from "../lib/format.js";
 import { Plant } from "./plant.js";
 import { LIFETIME_S } from "./simulation.js";
@@ -30,7 +30,7 @@ export class Race {
   /** Calls `onRound` after each round. The sessions are deleted at the end, or when `signal` aborts. */
   async run(client, onRound, signal) {
     try {
-      for (const lane of this.lanes) await lane.open(client, this.taps);
+      for (const lane of this.lanes) await lane.open(client, this.taps, statusReporter(signal));
       for (let round = 0; round < ROUNDS; round++) {
         if (round === ROUNDS / 2) this.plant.change();
         if (round % (ROUNDS / 2) === 0) await Promise.all(this.lanes.map((lane) => lane.begin(this.plant)));
@@ -72,10 +72,10 @@ class Lane {
     this.algorithm = algorithm;
   }
 
-  async open(client, taps) {
+  async open(client, taps, onStatus) {
     const { algorithm } = this;
     this.#session = await client.createSession({ algorithm, taps, name: "Race", lifetime_s: LIFETIME_S });
-    this.#stream = await this.#session.stream({ onStatus: reportStatus });
+    this.#stream = await this.#session.stream({ onStatus });
   }
 
   async begin(plant) {

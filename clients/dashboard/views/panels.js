@@ -24,8 +24,8 @@ export function settingsPanel(session, schema, onChange) {
     update(await session.change({ ...own.changes(), params: params.changes() }), true);
     onChange();
   };
-  const fields = h("div.rows", {}, own.elements, params.elements);
-  return { element: panel("Settings", form([fields], [h("button.plain", {}, "Apply")], apply)), update };
+  const fields = [...own.elements, h("div.rows", {}, params.elements)];
+  return { element: panel("Settings", form(fields, [h("button.plain", {}, "Apply")], apply)), update };
 }
 
 export function readOnlyPanel() {

@@ -30,12 +30,13 @@ export async function showRace(page) {
   const start = (options) => {
     running.abort();
     running = new AbortController();
-    const own = running.signal;
+    const own = running;
     const race = new Race(options);
     board.show(race);
-    race
-      .run(client, board.redraw, own)
-      .catch((error) => own.aborted || notify(`The race stopped: ${error.message}`));
+    race.run(client, board.redraw, own.signal).catch((error) => {
+      if (!own.signal.aborted) notify(`The race stopped: ${error.message}`);
+      own.abort();
+    });
   };
   const setup = setupForm(algorithms, start);
   const identity = h("div.identity", {}, h("h1", {}, "Race"), board.lamp.element, board.facts);
@@ -92,8 +93,8 @@ class Board {
     const [main, ...others] = [...Object.values(this.#curves), this.#impulse].map(({ element }) => element);
     const headings = [
       `Samples to ${fixed(GOAL_DB, 0)} dB`,
-      "Again, after the change",
-      "Misalignment",
+      "After the change",
+      "Mis\u00adalignment",
       "Updates",
     ];
     const head = h(
@@ -123,7 +124,7 @@ class Board {
       lanes.map((lane, index) => ({ label: lane.algorithm, ink: ink(index), values: lane[key] ?? [] }));
     for (const [key, chart] of Object.entries(this.#curves))
       chart.draw([...positions], traces(key), [0, length]);
-    this.#impulse.draw([{ ...TRUE, taps: true, values: plant.channels[0].re }, ...traces("weights")]);
+    this.#impulse.draw([{ ...TRUE, values: plant.channels[0].re }, ...traces("weights")]);
     this.lamp.update(finished ? (positions.at(-1) === length ? "finished" : "stopped") : "streaming");
     this.#drawStandings(lanes.map(standing));
   }

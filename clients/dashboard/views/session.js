@@ -2,7 +2,7 @@
 
 import { ResponseCharts } from "../charts/response.js";
 import { TrendCharts } from "../charts/trends.js";
-import { poll, reportStatus, untilReachable } from "../lib/connection.js";
+import { poll, statusReporter, untilReachable } from "../lib/connection.js";
 import { h, oncePerFrame } from "../lib/dom.js";
 import { History } from "../signal/history.js";
 import { QUANTITIES } from "../signal/quantities.js";
@@ -61,7 +61,7 @@ export async function showSession(page, id) {
   const follow = async () => {
     const weights = info.taps * info.inputs * (info.complex ? 2 : 1);
     const rate = Math.min(Math.ceil(MOST_WEIGHTS_PER_S / weights), MOST_SNAPSHOTS_PER_S);
-    for await (const snapshot of session.watch({ rate, signal, onStatus: reportStatus })) {
+    for await (const snapshot of session.watch({ rate, signal, onStatus: statusReporter(signal) })) {
       bar.setState(snapshot.state);
       prompt.update(snapshot);
       display.add(snapshot);
@@ -103,7 +103,9 @@ class Display {
       this.#warnings.element,
       h("div.charts.response", {}, this.#response.elements),
       // Few enough charts share one row.
-      ...(rest.length > 1 ? [levels, rest] : [this.#trends.elements]).map((row) => h("div.charts", {}, row)),
+      ...(rest.length > 1
+        ? [h("div.charts.levels", {}, levels), h("div.charts", {}, rest)]
+        : [h("div.charts", {}, levels, rest)]),
     ];
   }
 
