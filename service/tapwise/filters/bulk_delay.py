@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .compiler import helper, kernel
-from .fft import LONGEST, irfft, power, rfft, scaled
+from .fft import irfft, power, rfft, scaled
 
 # A peak counts when its square is this many times the correlation's variance. Unrelated white noise
 # reaches about 25 over 16,384 lags; unrelated voices, whose pitch pulses line up by chance, reach more.
@@ -152,7 +152,7 @@ def check_correlator(state: Correlator) -> None:
 
 # What follows places an ordinary filter's taps over the response.
 
-_SHORTEST_REACH, _LONGEST_REACH = 1 << 14, 32 * LONGEST
+_SHORTEST_REACH, _LONGEST_REACH = 1 << 14, 1 << 17
 _FRAMES = 64
 _KEEP = 1 - 1 / 48
 # Every hop is surveyed at first, so that a short record gets its answer; then one in _SURVEY_EVERY.

@@ -7,7 +7,7 @@ import numpy as np
 
 from .compiler import helper, inlined
 
-LONGEST = 4096
+LONGEST = 8192
 _SIZES = [1 << bits for bits in range(LONGEST.bit_length())]
 
 

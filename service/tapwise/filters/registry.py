@@ -2,12 +2,14 @@
 
 from typing import Any
 
-from . import linear
+from . import echo, linear
 from .engine import Algorithm
 
 DEFAULT_ALGORITHM = "eza-sm-nlms-adp"
 
-REGISTRY: dict[str, Algorithm] = {algorithm.name: algorithm for algorithm in (*linear.ALGORITHMS,)}
+REGISTRY: dict[str, Algorithm] = {
+    algorithm.name: algorithm for algorithm in (*linear.ALGORITHMS, echo.ALGORITHM)
+}
 
 
 def algorithms() -> list[dict[str, Any]]:

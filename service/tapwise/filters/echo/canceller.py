@@ -1,0 +1,190 @@
+"""The echo canceller as an engine: its parameters, its state, and the calls into its loop."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from .. import bulk_delay
+from ..engine import Arrays, Cost, Engine, Params
+from ..errors import FilterError
+from ..samples import require_usable
+from . import delay, drift, far_end, jump, kalman, loop, pair, span, suppressor
+from .layout import Layout, layout_of
+
+if TYPE_CHECKING:
+    from ..settings import FilterSettings
+
+LOWEST_RATE, HIGHEST_RATE = 4000, 192_000
+MOST_INPUTS = 8
+# Samples this far below the largest error that the caller can hold leave room for any sane estimate.
+_HEADROOM = 1e6
+# Beyond anything that usable samples lead to, and short of overflow.
+_LARGEST_STATE = 1e280
+# Work in NLMS taps per sample: for the parts of fixed size, and for each tap of each input.
+_FIXED_WORK, _WORK_PER_PARTITION = 2000, 100
+
+
+class EchoParams(Params):
+    suppress: bool = Field(
+        False, description="Also suppress the echo that the linear filter leaves. Adds up to 20 ms of latency."
+    )
+
+    fixed: ClassVar[tuple[str, ...]] = ("suppress",)
+
+    def check(self, settings: FilterSettings) -> None:
+        if not LOWEST_RATE <= (settings.sample_rate or 0) <= HIGHEST_RATE:
+            raise ValueError(f"sample_rate: echo-canceller works from {LOWEST_RATE} to {HIGHEST_RATE} Hz")
+        if settings.inputs > MOST_INPUTS:
+            raise ValueError(f"inputs: echo-canceller takes at most {MOST_INPUTS} far-end channels")
+
+
+def _shape(settings: FilterSettings) -> tuple[Layout, int | None]:
+    """The sizes, and the delay if it is fixed."""
+    assert settings.sample_rate is not None
+    layout = layout_of(float(settings.sample_rate), settings.inputs, settings.taps)
+    return layout, None if settings.delay == "auto" else settings.delay
+
+
+class EchoCanceller(Engine):
+    def __init__(self, settings: FilterSettings) -> None:
+        self._layout, self._fixed = _shape(settings)
+        self._mode = loop.SUPPRESS if settings.params["suppress"] else 0
+        self.latency = suppressor.latency(self._layout) if self._mode else 0
+        self._position = 0
+        self._start(self._fixed or 0)
+
+    def _start(self, first_delay: int) -> None:
+        layout = self._layout
+        far_history, mic_history = span.history_lengths(layout, self._fixed)
+        self._parts = loop.Parts(
+            far_end.new_far_end(layout, far_history, first_delay, span.longest_delay(layout, self._fixed)),
+            loop.new_near(layout, mic_history),
+            pair.new_pair(layout),
+            drift.new_drift(layout),
+            delay.new_search(layout),
+            suppressor.new_suppressor(layout),
+        )
+        self._span = span.Span(layout, self._parts, self._fixed)
+
+    @classmethod
+    def cost(cls, settings: FilterSettings) -> Cost:
+        layout, fixed = _shape(settings)
+        far_history, mic_history = span.history_lengths(layout, fixed)
+        # Per bin of a partition: 5 numbers of the far end, 4 of each filter and 3 of earlier responses.
+        numbers = layout.channels * (far_history + 16 * layout.partitions * layout.bins) + mic_history
+        numbers += (70 + 8 * layout.channels) * layout.frame
+        work = _FIXED_WORK + _WORK_PER_PARTITION * layout.channels * layout.partitions
+        return Cost(8 * numbers + bulk_delay.correlator_bytes(*delay.correlator_sizes(layout)), work)
+
+    @property
+    def delay(self) -> int:  # type: ignore[override]
+        return self._span.stated_delay
+
+    def readings(self) -> dict[str, float]:
+        """`delay_ms` is the lag of the response's strongest tap: 0 until there is one."""
+        strength = np.abs(self._parts.pair.steady.response).max(axis=0)
+        lag = self._parts.far.now["delay"][0] + strength.argmax() if strength.any() else self.delay
+        return {
+            "delay_ms": float(1000 * lag / self._layout.rate),
+            "drift_ppm": float(1e6 * self._parts.drift.now["rate"][0]),
+        }
+
+    def process(
+        self,
+        x: np.ndarray,
+        d: np.ndarray,
+        error: np.ndarray,
+        updated: np.ndarray,
+        traces: np.ndarray,
+        position: int,
+        adapt: bool,
+        limit: float,
+    ) -> int:
+        require_usable(x, d)
+        if np.abs(d).max() > limit / _HEADROOM:
+            raise FilterError("overflow", f"d exceeds {limit / _HEADROOM:.3g}: send it as float64")
+        self._hold(not adapt)
+        mode, period = self._mode | (loop.ADAPT if adapt else 0), delay.FRAMES_PER_SURVEY * self._layout.frame
+        done = updates = 0
+        while done < len(d):
+            at = position + done
+            part = slice(done, min(done + period - at % period, len(d)))
+            # Copies are contiguous and writable whatever came in, so one compiled loop serves all callers.
+            block = x[:, part].copy(), d[part].copy(), error[part], updated[part]
+            self._position, made, sound = loop.run(self._parts, *block, at, position + part.stop, mode, limit)
+            done, updates = self._position - position, updates + made
+            if not sound:
+                self.reset()
+            elif adapt and self._position % period == 0:
+                self._span.review(self._position)
+        return updates
+
+    def _hold(self, held: bool) -> None:
+        """On being frozen, drop the few frames of updates that the stated response does not show yet."""
+        now, steady = self._parts.near.now[0], self._parts.pair.steady
+        if held and not now["held"]:
+            kalman.set_response(steady, steady.response)
+        now["held"] = held
+
+    def get_weights(self) -> np.ndarray:
+        return self._span.stated_response()
+
+    def set_weights(self, weights: np.ndarray) -> None:
+        self._span.start_from(weights)
+
+    def configure(self, settings: FilterSettings) -> None:
+        """Its one parameter is fixed."""
+
+    def reset(self) -> None:
+        old = self._parts
+        self._start(self.delay)
+        new = self._parts
+        new.far.history[:], new.near.history[:] = old.far.history, old.near.history
+        new.search.correlator.recent[:] = old.search.correlator.recent
+        suppressor.carry_over(old.suppressor, new.suppressor)
+        self._span.replay(self._position, 0)
+
+    def _state(self) -> Arrays:
+        """The live arrays by name. A record's numbers are arrays of one."""
+        parts = self._parts
+        groups: dict[str, tuple[Any, tuple[str, ...]]] = {
+            "far": (parts.far, far_end.STATE),
+            "near": (parts.near, loop.STATE),
+            "pair": (parts.pair, pair.STATE),
+            "steady": (parts.pair.steady, kalman.STATE),
+            "agile": (parts.pair.agile, kalman.STATE),
+            "drift": (parts.drift, drift.STATE),
+            "search": (parts.search, delay.STATE),
+            "correlator": (parts.search.correlator, bulk_delay.CORRELATOR_STATE),
+            "past": (self._span.past, jump.STATE),
+            "suppressor": (parts.suppressor, suppressor.STATE if self._mode else ()),
+        }
+        arrays = {}
+        for group, (part, names) in groups.items():
+            for name in names:
+                array = getattr(part, name)
+                fields = {field: array[field] for field in array.dtype.names or ()} or {name: array}
+                arrays |= {f"{group}.{field}": values for field, values in fields.items()}
+        return arrays
+
+    def dump(self) -> Arrays:
+        return {name: array.copy() for name, array in self._state().items()}
+
+    def load(self, arrays: Arrays, position: int) -> None:
+        # Every place in a ring follows from the position; only these numbers become indices.
+        reach = self._layout.samples(delay.REACH_S)
+        ranges = {
+            "far.delay": (0, self._parts.far.longest_delay),
+            "search.onset": (-1, reach),
+            "search.peak": (-1, reach),
+        }
+        for name, array in self._state().items():
+            array[...] = arrays[name]
+            values = array.view(float)
+            low, high = ranges.get(name, (-_LARGEST_STATE, _LARGEST_STATE))
+            if not low <= values.min() <= values.max() <= high:
+                raise FilterError("bad_state", f"array {name!r} must lie between {low:g} and {high:g}")
+        self._position = position

@@ -1,0 +1,51 @@
+"""Keeps the output from being louder than the microphone while the weights are wrong.
+
+The echo's estimate is subtracted in full unless that has been adding power. Then it is scaled by the gain,
+from 0 to 1, that would have left the least.
+"""
+
+import numpy as np
+
+from ..compiler import helper, inlined
+from .layout import TINY
+
+# A near-end voice and the echo can cancel by chance for a moment, so the brief view needs the wider margin.
+_BRIEF_KEEP, _BRIEF_MARGIN = 0.7, 2.0
+_LONG_KEEP, _LONG_MARGIN = 0.97, 1.03
+_AUDIBLE = 1000 * TINY
+_MIC, _CROSS, _ECHO = range(3)
+
+
+def new_guard() -> np.ndarray:
+    """The sums of d², d·y and y² over the brief view and over the long one."""
+    return np.zeros((2, 3))
+
+
+@inlined
+def _error_energy(sums: np.ndarray) -> float:
+    return sums[_MIC] - 2 * sums[_CROSS] + sums[_ECHO]
+
+
+@helper
+def safe_gain(guard: np.ndarray, mic: np.ndarray, echo: np.ndarray) -> float:
+    """Take in a frame, and return the gain for the next."""
+    mic_energy = cross = echo_energy = 0.0
+    for i in range(len(mic)):
+        mic_energy += mic[i] ** 2
+        cross += mic[i] * echo[i]
+        echo_energy += echo[i] ** 2
+    gain = 1.0
+    for view, (keep, margin) in enumerate(((_BRIEF_KEEP, _BRIEF_MARGIN), (_LONG_KEEP, _LONG_MARGIN))):
+        sums = guard[view]
+        sums[_MIC] = keep * sums[_MIC] + mic_energy + TINY
+        sums[_CROSS] = keep * sums[_CROSS] + cross + TINY
+        sums[_ECHO] = keep * sums[_ECHO] + echo_energy + TINY
+        if _error_energy(sums) > margin * sums[_MIC]:
+            gain = min(gain, max(sums[_CROSS] / sums[_ECHO], 0.0))
+    return gain
+
+
+@helper
+def removes(guard: np.ndarray, factor: float) -> bool:
+    """Whether, of late, the error has had less than 1/factor of the microphone's power."""
+    return factor * _error_energy(guard[1]) < guard[1, _MIC] - _AUDIBLE

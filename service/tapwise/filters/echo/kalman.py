@@ -1,0 +1,146 @@
+"""A partitioned-block frequency-domain Kalman filter (after Enzner and Vary; Kuech, Mabande and Enzner).
+
+Each bin k of each partition p has a weight W and its variance P. With X the far end's spectra, E the
+error's, and Ψ the error's recent power:
+
+    G = P / (½·Σp P|X|² + Ψ)      W ← W + G·conj(X)·E      P ← P·(1 − ¼·G|X|²) + process noise
+
+A near-end talker raises Ψ in the very frame in which they start, which is what holds the weights still.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiler import helper
+from ..fft import irfft, power, rfft, scaled
+from .far_end import FarEnd, slot_of
+from .layout import TINY, Layout, scalars
+
+_NOISE_KEEP = 0.8
+_NOISE_WEIGHT = 1.0
+# The error fills half of a transform's window, which halves its power and spreads it to the next bins.
+_ERROR_SHARE = 0.5
+_NEIGHBOUR_SHARE = 0.25
+_CERTAINTY = 0.25
+# The microphone's offset is no echo; it is followed at this rate per frame and kept out of the error.
+_OFFSET_RATE = 0.03
+# An update gives a partition taps beyond its length, and cutting them takes two transforms. The first
+# partitions, where the energy is, are cut every frame; the others take turns.
+_ALWAYS_CUT = 3
+_CUT_EVERY = 6
+
+
+class Kalman(NamedTuple):
+    weights: np.ndarray  # W: (channels, partitions, bins)
+    variance: np.ndarray  # P
+    response: np.ndarray  # (channels, taps): the weights in the time domain, as of each partition's last cut
+    noise: np.ndarray  # Ψ
+    now: np.ndarray
+    error: np.ndarray  # E in the last frame
+    echo: np.ndarray  # the echo's estimate in the last frame, after half a window of zeros
+    doubt: np.ndarray  # Σp P|X|²
+    inverse: np.ndarray  # G / P
+    work: np.ndarray
+
+
+STATE = ("weights", "variance", "response", "noise", "now")
+
+
+def new_kalman(layout: Layout) -> Kalman:
+    return Kalman(
+        weights=np.zeros(layout.spectra, complex),
+        variance=np.zeros(layout.spectra),
+        response=np.zeros((layout.channels, layout.taps)),
+        noise=np.zeros(layout.bins),
+        now=scalars(offset=0),
+        error=np.zeros(layout.bins, complex),
+        echo=np.zeros(2 * layout.frame),
+        doubt=np.zeros(layout.bins),
+        inverse=np.zeros(layout.bins),
+        work=np.zeros(2 * layout.frame),
+    )
+
+
+@helper
+def apply(weights: np.ndarray, spectra: np.ndarray, newest: int, first: int, total: np.ndarray) -> None:
+    """total = Σp W·X over the partitions from `first` on, partition 0 meeting the ring's slot `newest`."""
+    channels, partitions, bins = weights.shape
+    for k in range(bins):
+        total[k] = 0
+    for channel in range(channels):
+        for p in range(first, partitions):
+            w, x = weights[channel, p], spectra[channel, slot_of(newest, p, partitions)]
+            for k in range(bins):
+                total[k] += w[k] * x[k]
+
+
+@helper
+def predict(kalman: Kalman, far: FarEnd, newest: int, wanted: np.ndarray) -> None:
+    """Find the error against `wanted`, a pre-emphasised frame of the microphone, and the gain's divisor."""
+    channels, partitions, bins = kalman.weights.shape
+    frame, now, doubt = bins - 1, kalman.now[0], kalman.doubt
+    apply(kalman.weights, far.flat, newest, 0, kalman.error)
+    irfft(kalman.error, kalman.echo)
+    total = 0.0
+    for i in range(frame):
+        kalman.echo[i] = kalman.work[i] = 0.0
+        kalman.work[frame + i] = wanted[i] - kalman.echo[frame + i] - now.offset
+        total += kalman.work[frame + i]
+    now.offset += _OFFSET_RATE * total / frame
+    rfft(kalman.work, kalman.error)
+
+    for k in range(bins):
+        doubt[k] = 0.0
+    for channel in range(channels):
+        for p in range(partitions):
+            variance, x = kalman.variance[channel, p], far.flat_power[channel, slot_of(newest, p, partitions)]
+            for k in range(bins):
+                doubt[k] += variance[k] * x[k]
+    for k in range(bins):
+        kalman.noise[k] = _NOISE_KEEP * kalman.noise[k] + (1 - _NOISE_KEEP) * power(kalman.error[k]) + TINY
+        beside = doubt[abs(k - 1)] + doubt[frame - abs(frame - k - 1)]
+        spread = (1 - 2 * _NEIGHBOUR_SHARE) * doubt[k] + _NEIGHBOUR_SHARE * beside
+        kalman.inverse[k] = 1 / (_ERROR_SHARE * spread + _NOISE_WEIGHT * kalman.noise[k])
+
+
+@helper
+def correct(kalman: Kalman, far: FarEnd, newest: int, wander: float, prior: np.ndarray, level: float) -> None:
+    """Update W and P. Each frame, P goes `wander` of the way up to |W|² + level·prior[p]."""
+    channels, partitions, bins = kalman.weights.shape
+    error, inverse = kalman.error, kalman.inverse
+    for channel in range(channels):
+        for p in range(partitions):
+            slot, floor = slot_of(newest, p, partitions), level * prior[p]
+            w, variance = kalman.weights[channel, p], kalman.variance[channel, p]
+            x, x_power = far.flat[channel, slot], far.flat_power[channel, slot]
+            for k in range(bins):
+                w[k] += scaled(x[k].conjugate() * error[k], variance[k] * inverse[k])
+            for k in range(bins):
+                left = variance[k] * max(1 - _CERTAINTY * variance[k] * inverse[k] * x_power[k], 0.5)
+                variance[k] = left + wander * max(power(w[k]) + floor - left, 0.0)
+
+
+@helper
+def constrain(kalman: Kalman, frames: int) -> None:
+    """Cut the partitions whose turn it is back to their own taps, and note those in `response`."""
+    channels, partitions, bins = kalman.weights.shape
+    frame = bins - 1
+    for channel in range(channels):
+        for p in range(partitions):
+            if p < _ALWAYS_CUT or p == partitions - 1 or (frames + p) % int(_CUT_EVERY) == 0:
+                taps = kalman.response[channel, p * frame : (p + 1) * frame]
+                irfft(kalman.weights[channel, p], kalman.work)
+                for i in range(len(taps)):
+                    taps[i] = kalman.work[i]
+                for i in range(len(taps), 2 * frame):
+                    kalman.work[i] = 0.0
+                rfft(kalman.work, kalman.weights[channel, p])
+
+
+def set_response(kalman: Kalman, response: np.ndarray) -> None:
+    channels, partitions, bins = kalman.weights.shape
+    frame = bins - 1
+    kalman.response[:] = response
+    padded = np.pad(response, ((0, 0), (0, partitions * frame - response.shape[1])))
+    kalman.weights[:] = np.fft.rfft(padded.reshape(channels, partitions, frame), 2 * frame)

@@ -1,0 +1,170 @@
+"""Keeps the filter's span over the echo: the rare moves that are made between runs of the loop."""
+
+import math
+
+import numpy as np
+
+from . import jump, loop
+from .delay import REACH_S
+from .drift import is_drifting, lose_lag
+from .far_end import HALF_WIDTH, interpolator_for
+from .kalman import set_response
+from .layout import Layout
+from .pair import start_from
+
+# After a move, the filters learn again from this much of the past, which makes up for the search's delay.
+_REPLAY_S = 0.6
+# The search's peak has jumped if it moves by more than this. The jump is tried so many times, and so many
+# margins to each side of the peak, before the echo is taken to have changed in some other way.
+_JUMP_S, _TRIALS, _TRIAL_MARGINS = 0.0003, 4, 4
+# The delay at which the interpolator sees all it wants, with as much again to spare.
+_ROOMY = 2 * HALF_WIDTH
+# Taps with less than this share of the response's energy can be given up.
+_EMPTY = 1e-3
+_NO_SAMPLES, _NO_FLAGS = np.zeros(0), np.zeros(0, bool)
+
+
+def longest_delay(layout: Layout, fixed: int | None) -> int:
+    return layout.samples(REACH_S) if fixed is None else fixed + 2 * _ROOMY
+
+
+def history_lengths(layout: Layout, fixed: int | None) -> tuple[int, int]:
+    """The samples of x and of d that a move may look back on, each rounded up to a power of two."""
+    mic = layout.samples(_REPLAY_S) + 2 * layout.frame
+    far = mic + (layout.partitions + 3) * layout.frame + longest_delay(layout, fixed) + HALF_WIDTH
+    return 1 << far.bit_length(), 1 << mic.bit_length()
+
+
+def shifted(values: np.ndarray, shift: int) -> np.ndarray:
+    """`values` moved `shift` places towards the start of their second axis, with zeros coming in."""
+    moved, kept = np.zeros_like(values), max(values.shape[1] - abs(shift), 0)
+    moved[:, max(-shift, 0) :][:, :kept] = values[:, max(shift, 0) :][:, :kept]
+    return moved
+
+
+class Span:
+    """`fixed` is the user's delay, or None to find it. Drift moves the working delay in either case."""
+
+    def __init__(self, layout: Layout, parts: loop.Parts, fixed: int | None) -> None:
+        self._layout, self._parts, self._fixed = layout, parts, fixed
+        self.past = jump.new_past(layout)
+
+    @property
+    def _delay(self) -> float:
+        return float(self._parts.far.now["delay"][0])
+
+    @property
+    def stated_delay(self) -> int:
+        return round(self._delay) if self._fixed is None else self._fixed
+
+    def stated_response(self) -> np.ndarray:
+        """The interpolator and the steady filter as one response, counted from the stated delay."""
+        taps, first = interpolator_for.py_func(self._delay, np.zeros(2 * HALF_WIDTH))
+        whole = np.array([np.convolve(row, taps) for row in self._parts.pair.steady.response])
+        return shifted(whole, self.stated_delay - first)[:, : self._layout.taps]
+
+    def start_from(self, response: np.ndarray) -> None:
+        """Take `response`, counted from the stated delay."""
+        self._parts.far.now["delay"] = self.stated_delay
+        start_from(self._parts.pair, response)
+
+    def review(self, position: int) -> None:
+        """Make any move that is due; `position` is that of a survey."""
+        if self._fixed is None:
+            if position % (jump.FRAMES_PER_COPY * self._layout.frame) == 0:
+                jump.remember(self.past, self._parts.pair.steady.response)
+            onset, peak, agreed, _ = self._parts.search.now.item()
+            if agreed:
+                self._follow_echo(position, round(onset), round(peak))
+        if shift := self._room_to_drift():
+            self._slide(shift)
+            self.replay(position, 0)
+
+    def _follow_echo(self, position: int, onset: int, peak: int) -> None:
+        now, margin = self.past.now[0], self._parts.search.margin
+        moved = now["known"] and abs(peak - self._delay - now["peak"]) > _JUMP_S * self._layout.rate
+        if moved and self._follow_jump(position, round(peak - now["peak"])):
+            moved = False
+        lead = onset - self._delay
+        if lead > min(2 * margin + 1, self._layout.taps) or (lead < margin / 3 and self._delay > 2 * _ROOMY):
+            self._slide(max(onset - margin, 0) - int(self._delay))
+            # The coupling was measured against the wrong part of the far end.
+            self._parts.pair.now.fill(0)
+            self._relearn(position, _REPLAY_S)
+            moved = False
+        now["trials"] = now["trials"] + 1 if moved else 0
+        if not 0 < now["trials"] < _TRIALS:
+            now["peak"], now["known"], now["trials"] = peak - self._delay, 1, 0
+
+    def _follow_jump(self, position: int, guess: int) -> bool:
+        """Go to the delay near `guess` at which the oldest response fits, if there is one."""
+        far, response = self._parts.far, self.past.responses[0]
+        reach = _TRIAL_MARGINS * self._parts.search.margin + 2
+        longest = min(max(guess, 0) + reach, int(far.longest_delay))
+        present = self._explained(position, self._parts.pair.steady.response, round(self._delay), 1)[0]
+        place = jump.best_fit(self._explained(position, response, longest, 2 * reach), present)
+        if place is None:
+            return False
+        # A delay below zero is made up by moving the response instead.
+        shortfall = max(math.ceil(place - longest), 0)
+        far.now["delay"] = longest - place + shortfall
+        self.past.responses[:] = shifted(response, shortfall)
+        start_from(self._parts.pair, self.past.responses[0])
+        self._relearn(position, 0)
+        return True
+
+    def _explained(self, position: int, response: np.ndarray, longest: int, delays: int) -> np.ndarray:
+        """What `response` removes of the recent microphone at so many delays, from `longest` down."""
+        layout, start = self._layout, position - self._layout.samples(jump.TRIAL_S)
+
+        def emphasised(ring: np.ndarray, first: int, stop: int) -> np.ndarray:
+            places = np.arange(first - 1, stop)
+            samples = ring[..., places % ring.shape[-1]] * (places < position)
+            return samples[..., 1:] - layout.emphasis * samples[..., :-1]
+
+        far = emphasised(self._parts.far.history, start - longest - layout.taps + 1, position - longest + delays - 1)
+        mic = emphasised(self._parts.near.history, start, position)
+        return jump.explained(response, far, mic - mic.mean())
+
+    def _room_to_drift(self) -> int:
+        """The change of working delay that keeps it near a fixed one, or gives the interpolator room."""
+        delay = self._delay
+        if self._fixed is not None and not self._fixed - HALF_WIDTH < delay < self._fixed + _ROOMY + HALF_WIDTH:
+            return max(self._fixed, _ROOMY) - int(delay)
+        if delay < HALF_WIDTH and is_drifting(self._parts.drift):
+            energy = self._parts.pair.steady.response**2
+            if energy[:, :_ROOMY].sum() < _EMPTY * energy.sum():
+                return _ROOMY - int(delay)
+        return 0
+
+    def _slide(self, shift: int) -> None:
+        """Lengthen the delay by `shift` and move the weights the other way, so that the echo stays put."""
+        self._parts.far.now["delay"] += shift
+        for kalman in (self._parts.pair.steady, self._parts.pair.agile):
+            set_response(kalman, shifted(kalman.response, shift))
+            kalman.variance[:] = shifted(kalman.variance, round(shift / self._layout.frame))
+        for response in self.past.responses:
+            response[:] = shifted(response, shift)
+        self.past.now["peak"] -= shift
+
+    def _relearn(self, position: int, seconds: float) -> None:
+        pair = self._parts.pair
+        set_response(pair.agile, pair.steady.response)
+        pair.lead.fill(0)
+        self._parts.near.guard.fill(0)
+        self.replay(position, self._layout.samples(seconds) // self._layout.frame)
+        if not seconds:
+            lose_lag(self._parts.drift)
+
+    def replay(self, position: int, frames: int) -> None:
+        """Refill the spectra at the present delay, then learn once more from the last `frames` frames."""
+        layout, parts = self._layout, self._parts
+        start = (position // layout.frame - frames) * layout.frame
+        refill = start - (layout.partitions + 2) * layout.frame
+        drift, guard = parts.drift.now.copy(), parts.near.guard.copy()
+        block = np.zeros((layout.channels, 0)), _NO_SAMPLES, _NO_SAMPLES, _NO_FLAGS
+        loop.run(parts, *block, refill, start, loop.REPLAY, math.inf)
+        parts.drift.now[:], parts.near.guard[:] = drift, guard
+        if frames:
+            lose_lag(parts.drift)
+        loop.run(parts, *block, start, position, loop.REPLAY | loop.ADAPT, math.inf)
