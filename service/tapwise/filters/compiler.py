@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^from (tapwise\.filters\.?|\.+)([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
@@ -59,3 +60,14 @@ def inlined(function: Callable[..., Any]) -> Any:
     """A helper for the sample loop, which is always merged into its caller."""
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
     return numba.njit(**options, **_OPTIONS)(function)
+
+
+def array_type(dtype: np.dtype, dimensions: int = 1, *, readonly: bool = False) -> Any:
+    """Numba's type for a contiguous array. A read-only type takes writable arrays too."""
+    return numba.types.Array(numba.from_dtype(dtype), dimensions, "C", readonly=readonly)
+
+
+@cache
+def entry(compiled: Any, *argument_types: Any) -> Callable[..., Any]:
+    """A kernel for one set of types, to be called with no dispatch and so with no check of those types."""
+    return compiled.compile(argument_types)

@@ -14,6 +14,9 @@ if TYPE_CHECKING:
 
 Arrays = dict[str, np.ndarray]
 
+# `realign` is given this many past samples beyond the taps.
+REALIGN_MARGIN = 64
+
 
 class Cost(NamedTuple):
     """What a filter takes to hold and to run. Work is in taps: NLMS with M taps costs M."""

@@ -16,6 +16,8 @@ from .state import MAX_POSITION, FilterState, require_layout
 
 _NO_TRACES = np.zeros((2, 0))
 _BOOL = np.dtype(np.bool_)
+# Enough for the delay search to reach its first decision.
+_WARM_UP_SAMPLES = 1024
 
 
 class Result(NamedTuple):
@@ -195,13 +197,8 @@ def cost(settings: FilterSettings) -> Cost:
 
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache, so that no later block waits for it."""
-    block = np.ones(4)
+    x = np.random.default_rng(0).standard_normal(_WARM_UP_SAMPLES)
     for algorithm in REGISTRY.values():
         for is_complex in {False, algorithm.complex}:
-            create_filter(
-                algorithm.name,
-                params=algorithm.example,
-                sample_rate=16000,
-                complex=is_complex,
-                remove_dc=True,
-            ).process(block, block)
+            settings = {"sample_rate": 16000, "complex": is_complex, "remove_dc": True, "delay": "auto"}
+            create_filter(algorithm.name, params=algorithm.example, **settings).process(x, x)

@@ -1,11 +1,15 @@
 """The parameters that several algorithms share."""
 
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 from pydantic_core import PydanticCustomError
 
+from .engine import Params
 from .samples import LARGEST
+
+if TYPE_CHECKING:
+    from .settings import FilterSettings
 
 
 def _one_message(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
@@ -35,3 +39,45 @@ Regularization = Annotated[
     AmountOrAuto,
     Field(description='Added to the energy of x. "auto" guards against quiet input and spikes.'),
 ]
+
+PAPER_ALPHA_MAX = 1e-3
+
+
+class Normalised(Params):
+    regularization: Regularization = "auto"
+
+
+class Stepped(Normalised):
+    mu: Step = 0.5
+
+
+class Selective(Normalised):
+    gamma: Gamma = "auto"
+
+
+class Za(Params):
+    alpha: Alpha = "auto"
+
+
+class Rza(Za):
+    epsilon: Epsilon = "auto"
+
+
+class Eza(Za):
+    beta: Beta = "auto"
+
+
+class Adjustable(Params):
+    alpha: AmountOrAuto = Field("auto", description="The first value of the pull of small weights to zero.")
+    alpha_max: Amount | None = Field(
+        None, description="A cap on alpha. None by default, but 0.001 under the printed rule."
+    )
+    alpha_rule: Literal["tracking", "printed"] = Field(
+        "tracking",
+        description='"tracking" adapts alpha; "printed" is the paper\'s recursion, which does not.',
+    )
+
+    def check(self, settings: "FilterSettings") -> None:
+        cap = PAPER_ALPHA_MAX if self.alpha_max is None and self.alpha_rule == "printed" else self.alpha_max
+        if self.alpha != "auto" and cap is not None and self.alpha > cap:
+            raise ValueError(f"params.alpha: {self.alpha} is above alpha_max, which is {cap}")

@@ -31,7 +31,7 @@ def as_numbers(value: Any, name: str, dtype: np.dtype, code: str) -> np.ndarray:
 
 
 def _widen(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    if array.dtype is dtype:
+    if array.dtype == dtype:
         flags = array.flags
         return array if flags.c_contiguous and flags.aligned else array.copy()
     wide = array.astype(dtype, order="C")
@@ -55,10 +55,16 @@ def as_block(x: Any, d: Any, inputs: int, dtype: np.dtype) -> tuple[np.ndarray, 
     return _widen(x, dtype), _widen(d, dtype), FLOAT32_MAX if d.dtype in _NARROW else FLOAT64_MAX
 
 
+def _usable(samples: np.ndarray) -> np.ndarray:
+    if samples.dtype.kind == "c":
+        return _usable(samples.real) & _usable(samples.imag)
+    return np.abs(samples) <= LARGEST
+
+
 def require_usable(x: np.ndarray, d: np.ndarray) -> None:
     """Refuse a block with NaN, infinity or a sample too large to compute with, saying where."""
     for name, samples in (("x", x), ("d", d)):
-        usable = np.abs(samples) <= LARGEST
+        usable = _usable(samples)
         if usable.all():
             continue
         where = np.unravel_index(usable.argmin(), usable.shape)
@@ -66,6 +72,12 @@ def require_usable(x: np.ndarray, d: np.ndarray) -> None:
         if np.isfinite(samples[where]):
             raise FilterError("overflow", f"{found}, which would overflow the filter (limit {LARGEST:g})")
         raise FilterError("non_finite", f"{found}: samples must be finite")
+
+
+def require_stored_samples(name: str, samples: np.ndarray) -> None:
+    """Refuse a stored array of samples that no filter would have taken."""
+    if not _usable(samples).all():
+        raise FilterError("bad_state", f"array {name!r} holds a sample beyond {LARGEST:g}")
 
 
 def as_weights(value: Any, inputs: int, taps: int, dtype: np.dtype) -> np.ndarray:
@@ -79,6 +91,6 @@ def as_weights(value: Any, inputs: int, taps: int, dtype: np.dtype) -> np.ndarra
     if weights.shape not in shapes:
         raise FilterError("bad_parameter", f"{name} must have shape {shapes[-1]}, not {weights.shape}")
     weights = weights.astype(dtype).reshape(inputs, taps)
-    if not (np.abs(weights) <= LARGEST).all():
+    if not _usable(weights).all():
         raise FilterError("bad_parameter", f"{name} must be finite, and at most {LARGEST:g} in size")
     return weights

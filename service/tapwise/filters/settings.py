@@ -19,6 +19,11 @@ MAX_SAMPLE_RATE = 1e15
 _QUOTED_CHARACTERS = 60
 
 
+def _quoted(text: str) -> str:
+    """A user's text, short and printable."""
+    return text[:_QUOTED_CHARACTERS].encode("unicode_escape").decode()
+
+
 def _refusal(kind: Any, message: str) -> PydanticCustomError:
     return PydanticCustomError(kind, "{message}", {"message": message})
 
@@ -80,9 +85,7 @@ class FilterSettings(BaseModel):
                 raise _refusal("bad_parameter", f"params.{name}: {name} is a setting; give it beside params")
             if name not in known:
                 problem = f"{algorithm.name} has no such parameter; it takes {', '.join(known)}"
-                raise _refusal(
-                    "bad_parameter", f"params.{name[:_QUOTED_CHARACTERS]!a}: {problem}".replace("'", "")
-                )
+                raise _refusal("bad_parameter", f"params.{_quoted(name)}: {problem}")
         try:
             params = algorithm.params.model_validate(self.params)
             params.check(self)

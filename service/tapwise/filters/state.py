@@ -1,5 +1,6 @@
 """A filter's whole state, and its JSON document."""
 
+from base64 import b64decode, b64encode
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -14,48 +15,38 @@ FORMAT = 1
 # Leaves a 64-bit position room to go on counting.
 MAX_POSITION = 1 << 62
 
-_Int64 = Annotated[int, Field(ge=-(1 << 63), lt=1 << 63)]
-
 
 class _Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
 class _Array(_Strict):
+    dtype: Literal["float64", "complex128", "int64"]
     shape: Annotated[list[Annotated[int, Field(ge=0, lt=1 << 31)]], Field(max_length=8, fail_fast=True)]
-
-
-class _Floats(_Array):
-    dtype: Literal["float64", "complex128"]
-    data: Annotated[list[float], Field(fail_fast=True)]
-
-
-class _Integers(_Array):
-    dtype: Literal["int64"]
-    data: Annotated[list[_Int64], Field(fail_fast=True)]
+    data: str
 
 
 class _Document(_Strict):
     format: Annotated[int, Field(ge=FORMAT)]
     settings: FilterSettings
     position: Annotated[int, Field(ge=0, le=MAX_POSITION)]
-    arrays: dict[str, Annotated[_Floats | _Integers, Field(discriminator="dtype")]] = Field(max_length=256)
+    arrays: dict[str, _Array] = Field(max_length=256)
     # The service adds its own facts about the session here.
     session: Any = None
 
 
 def _encode(array: np.ndarray) -> dict[str, Any]:
-    flat = np.ascontiguousarray(array).reshape(-1)
-    data = flat.view(np.float64) if array.dtype.kind == "c" else flat
-    return {"dtype": array.dtype.name, "shape": list(array.shape), "data": data.tolist()}
+    data = array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()
+    return {"dtype": array.dtype.name, "shape": list(array.shape), "data": b64encode(data).decode()}
 
 
-def _decode(name: str, entry: _Floats | _Integers) -> np.ndarray:
-    flat = np.array(entry.data, np.int64 if entry.dtype == "int64" else np.float64)
+def _decode(name: str, entry: _Array) -> np.ndarray:
     try:
-        return flat.view(entry.dtype).reshape(entry.shape)
+        flat = np.frombuffer(b64decode(entry.data, validate=True), np.dtype(entry.dtype).newbyteorder("<"))
+        return flat.astype(entry.dtype).reshape(entry.shape)
     except ValueError:
-        raise FilterError("bad_state", f"array {name[:60]!r} does not fill its shape {entry.shape}") from None
+        problem = f"is not base64 of {entry.dtype} values in the shape {entry.shape}"
+        raise FilterError("bad_state", f"array {name[:60]!r} {problem}") from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +58,7 @@ class FilterState:
     arrays: Arrays
 
     def to_json(self) -> dict[str, Any]:
-        """Each array is {dtype, shape, data}: flat, in C order, a complex number as two floats."""
+        """Each array is {dtype, shape, data}: the data is base64 of little-endian values in C order."""
         return {
             "format": FORMAT,
             "settings": self.settings.for_filter(),

@@ -2,7 +2,7 @@
 
 from ..registry import REGISTRY
 from ..settings import FilterSettings
-from .delay import Delay
+from .delay import AutoDelay, Delay
 from .offset import OffsetRemover
 from .stage import Stage
 
@@ -11,7 +11,7 @@ def stages_for(settings: FilterSettings) -> list[type[Stage]]:
     """The stages that the settings ask for, starting with the one next to the engine."""
     stages: list[type[Stage]] = []
     if settings.delay and not REGISTRY[settings.algorithm].own_delay:
-        stages.append(Delay)
+        stages.append(AutoDelay if settings.delay == "auto" else Delay)
     if settings.remove_dc:
         stages.append(OffsetRemover)
     return stages

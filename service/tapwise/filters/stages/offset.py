@@ -2,11 +2,11 @@
 
 from typing import Any
 
+import numba
 import numpy as np
 
-from ..compiler import kernel
+from ..compiler import array_type, entry, kernel
 from ..engine import Cost, Engine
-from ..errors import FilterError
 from ..samples import COMPLEX, LARGEST, REAL, require_usable
 from ..settings import FilterSettings
 from .stage import Stage
@@ -14,7 +14,9 @@ from .stage import Stage
 # The mean is taken over about this many samples, or this many filter lengths if that is more.
 _MEMORY_SAMPLES = 1024
 _MEMORY_LENGTHS = 4
-# A mean that decays through silence stops here, well short of the denormal numbers.
+# Until then it is taken over the last 1/3 of the stream, so that a start-up transient fades as 1/n³.
+_HASTE = 3.0
+# A mean that decays through silence is cleared here, well short of the denormal numbers.
 _TINY = 1e-150
 _WORK = 32
 
@@ -27,9 +29,9 @@ def _centre(x: np.ndarray, d: np.ndarray, means: np.ndarray, out: np.ndarray, se
         samples = x[row] if row < len(x) else d
         mean = means[row]
         for i in range(len(d)):
-            usable &= abs(samples[i]) <= LARGEST
-            mean += (samples[i] - mean) * (1.0 / min(seen + i + 1, memory))
-            if abs(mean) < _TINY:
+            usable &= abs(samples[i].real) <= LARGEST and abs(samples[i].imag) <= LARGEST
+            mean += (samples[i] - mean) * max(_HASTE / (seen + i + _HASTE), 1.0 / memory)
+            if (seen + i) % _MEMORY_SAMPLES == 0 and abs(mean) < _TINY:
                 mean = 0.0
             out[row, i] = samples[i] - mean
         means[row] = mean
@@ -39,25 +41,31 @@ def _centre(x: np.ndarray, d: np.ndarray, means: np.ndarray, out: np.ndarray, se
 class OffsetRemover(Stage):
     """The same high-pass on every channel, which therefore leaves the system between them as it is.
 
-    It starts as the plain mean of all samples so far, so that an offset of any size is gone at once.
+    The first mean is the first sample, so that an offset of any size is gone at once.
     """
 
     def __init__(self, settings: FilterSettings, inner: Engine) -> None:
         super().__init__(settings, inner)
+        dtype = COMPLEX if settings.complex else REAL
         self.memory = max(_MEMORY_SAMPLES, _MEMORY_LENGTHS * settings.taps)
-        self.arrays["means"] = np.zeros(settings.inputs + 1, COMPLEX if settings.complex else REAL)
+        self.arrays["means"] = np.zeros(settings.inputs + 1, dtype)
+        samples = array_type(dtype, 2, readonly=True), array_type(dtype, readonly=True)
+        self._centre = entry(
+            _centre, *samples, array_type(dtype), array_type(dtype, 2), numba.int64, numba.int64
+        )
 
     @classmethod
     def cost(cls, settings: FilterSettings) -> Cost:
         return Cost(16 * (settings.inputs + 1), _WORK * (settings.inputs + 1))
 
-    def process(self, x: np.ndarray, d: np.ndarray, *rest: Any) -> int:  # type: ignore[override]
+    def process(
+        self, x: np.ndarray, d: np.ndarray, error: Any, updated: Any, traces: Any, position: int, *rest: Any
+    ) -> int:  # type: ignore[override]
         means = self.arrays["means"].copy()
         centred = np.empty((len(means), len(d)), means.dtype)
-        if not _centre(x, d, means, centred, rest[3], self.memory):
+        if not self._centre(x, d, means, centred, position, self.memory):
             require_usable(x, d)
-            raise FilterError("overflow", "the block would overflow the filter")
-        updates = self.inner.process(centred[:-1], centred[-1], *rest)
+        updates = self.inner.process(centred[:-1], centred[-1], error, updated, traces, position, *rest)
         self.arrays["means"] = means
         self.mirror()
         return updates

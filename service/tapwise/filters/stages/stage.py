@@ -3,11 +3,15 @@
 import numpy as np
 
 from ..engine import Arrays, Engine
+from ..samples import require_stored_samples
 from ..settings import FilterSettings
 
 
 class Stage(Engine):
     """Passes everything on to the engine inside it. A subclass adds `process` and its own arrays."""
+
+    # Samples by which this stage delays x.
+    held_back = 0
 
     def __init__(self, settings: FilterSettings, inner: Engine) -> None:
         self.inner = inner
@@ -18,11 +22,7 @@ class Stage(Engine):
         """Show the inner engine's values as this one's."""
         inner = self.inner
         self.alpha, self.gamma, self.latency = inner.alpha, inner.gamma, inner.latency
-        self.delay = inner.delay + self.held_back()
-
-    def held_back(self) -> int:
-        """Samples by which this stage delays x."""
-        return 0
+        self.delay = inner.delay + self.held_back
 
     def get_weights(self) -> np.ndarray:
         return self.inner.get_weights()
@@ -47,6 +47,7 @@ class Stage(Engine):
 
     def load(self, arrays: Arrays, position: int) -> None:
         for name, array in self.arrays.items():
+            require_stored_samples(name, arrays[name])
             array[...] = arrays[name]
         self.inner.load({name: array for name, array in arrays.items() if name not in self.arrays}, position)
         self.mirror()

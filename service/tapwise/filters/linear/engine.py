@@ -1,0 +1,214 @@
+"""The state of a linear filter, and the call to its kernel."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numba
+import numpy as np
+
+from ..compiler import array_type, entry
+from ..engine import Arrays, Cost, Engine
+from ..errors import FilterError
+from ..params import PAPER_ALPHA_MAX
+from ..samples import COMPLEX, REAL, require_stored_samples, require_usable
+from .loop import BAD_SAMPLES, DIVERGED
+from .panel import PANEL, RUNNING, RUNNING_COUNT, SIGNED, TICK, AlphaRule, Penalty, show_fixed
+from .simd import WIDTH
+
+if TYPE_CHECKING:
+    from ..settings import FilterSettings
+
+# What a sample costs before any tap is touched, in taps; and the Python objects around the arrays, in bytes.
+_OVERHEAD_WORK = 128
+_OVERHEAD_BYTES = 2048
+# The pace looks this many samples behind a tick's worth of x.
+_LAGS = 2
+_UNSIGNED = [index for index, name in enumerate(RUNNING) if name not in SIGNED]
+
+
+@cache
+def _entry(kernel: Any, dtype: np.dtype) -> Callable[..., Any]:
+    state = array_type(PANEL), array_type(dtype)
+    samples = array_type(dtype, 2, readonly=True), array_type(dtype, readonly=True)
+    results = array_type(dtype), array_type(np.dtype(np.bool_)), array_type(REAL, 2)
+    block = (*state, *samples, *results, numba.int64, numba.boolean, numba.float64)
+    return entry(kernel, numba.types.Tuple(block))
+
+
+def _number(value: Any, otherwise: float) -> float:
+    return otherwise if value in ("auto", None) else value
+
+
+class LinearEngine(Engine):
+    """A subclass names its kernel and says what that keeps. Parameters reach the panel by their names."""
+
+    # Takes the tuple that `drive` unpacks.
+    kernel: ClassVar[Any]
+    # The vectors that the kernel learns, each as long as the weights.
+    vectors: ClassVar[tuple[str, ...]] = ("weights",)
+    # Vectors that it only reads, and vectors of work space.
+    constant_vectors: ClassVar[int] = 0
+    spare_vectors: ClassVar[int] = 0
+    # An update's cost over that of NLMS.
+    passes: ClassVar[float] = 1
+    penalty: ClassVar[Penalty] = Penalty.NONE
+
+    def __init__(self, settings: FilterSettings) -> None:
+        dtype = COMPLEX if settings.complex else REAL
+        sizes = self.sizes(settings)
+        self.taps, self.inputs, self.padded = settings.taps, settings.inputs, sizes["padded"]
+        self.panels = np.zeros(1, PANEL)
+        self.set_panel(**sizes, penalty=self.penalty)
+        self.memory = np.zeros(self._elements(sizes), dtype)
+        self.learned, kept = self.memory[: sizes["learned"]], sizes["learned"] + sizes["constants"]
+        self.history = self.memory[kept : -sizes["past_desired"]].reshape(-1, settings.inputs).T
+        self.desired = self.memory[-sizes["past_desired"] :]
+        self._params: dict[str, Any] = {}
+        self._run = _entry(type(self).kernel, dtype)
+        self.configure(settings)
+
+    @classmethod
+    def sizes(cls, settings: FilterSettings) -> dict[str, int]:
+        """The panel's sizes."""
+        length, order = settings.taps * settings.inputs, settings.params.get("order", 1)
+        padded = -(-length // WIDTH) * WIDTH
+        return {
+            "inputs": settings.inputs,
+            "length": length,
+            "padded": padded,
+            "order": order,
+            "learned": len(cls.vectors) * padded,
+            "constants": cls.constant_vectors * padded,
+            "spare": cls.spare_vectors * padded,
+            "past": max(settings.taps + order - 2, TICK + _LAGS),
+            "past_desired": max(order - 1, TICK),
+        }
+
+    @staticmethod
+    def _elements(sizes: dict[str, int]) -> int:
+        return sizes["learned"] + sizes["constants"] + sizes["past"] * sizes["inputs"] + sizes["past_desired"]
+
+    @classmethod
+    def work(cls, sizes: dict[str, int]) -> float:
+        """The most that a real sample costs, in taps."""
+        return cls.passes * sizes["length"]
+
+    @classmethod
+    def cost(cls, settings: FilterSettings) -> Cost:
+        sizes = cls.sizes(settings)
+        item_bytes, products = (16, 4) if settings.complex else (8, 1)
+        work = products * cls.work(sizes) + cls.passes * _OVERHEAD_WORK
+        return Cost(item_bytes * cls._elements(sizes) + _OVERHEAD_BYTES, float(work))
+
+    def process(
+        self,
+        x: np.ndarray,
+        d: np.ndarray,
+        error: np.ndarray,
+        updated: np.ndarray,
+        traces: np.ndarray,
+        position: int,
+        adapt: bool,
+        limit: float,
+    ) -> int:
+        block = self.panels, self.memory, x, d, error, updated, traces, position, adapt, limit
+        updates, alpha, gamma = self._run(block)
+        if updates >= 0:
+            self.alpha, self.gamma = alpha, gamma
+            return updates
+        if updates == BAD_SAMPLES:
+            require_usable(x, d)
+        if updates == DIVERGED:
+            cause = f"the filter diverged: mu = {self._params['mu']} is too large for this input's power"
+            raise FilterError("diverged", f'{cause}; lower it or set it to "auto", or use nlms')
+        raise FilterError(
+            "overflow", "the block would overflow the filter; if ordinary ones do too, reset it"
+        )
+
+    def set_panel(self, **values: Any) -> None:
+        for name, value in values.items():
+            self.panels[name] = value
+
+    def configure(self, settings: FilterSettings) -> None:
+        params = settings.params
+        rule = AlphaRule[params.get("alpha_rule", "fixed").upper()]
+        alpha, alpha_max = _number(params.get("alpha", 0.0), -1.0), _number(params.get("alpha_max"), np.inf)
+        if rule is AlphaRule.PRINTED:
+            alpha_max = _number(params["alpha_max"], PAPER_ALPHA_MAX)
+            alpha = _number(params["alpha"], alpha_max)
+        self.set_panel(
+            selective="gamma" in params,
+            paced=params.get("gamma") == "auto",
+            guarded=params.get("regularization") == "auto",
+            mu=_number(params.get("mu"), 0.0),
+            regularization=_number(params.get("regularization"), 0.0),
+            fixed_gamma=_number(params.get("gamma"), 0.0),
+            fixed_alpha=alpha,
+            fixed_width=_number(params.get("epsilon"), 1 / _number(params.get("beta"), np.inf)),
+            alpha_max=alpha_max,
+            alpha_rule=rule,
+        )
+        if any(params.get(name) != self._params.get(name) for name in ("alpha", "alpha_rule")):
+            self.set_panel(kappa=0)
+        if not self.panels["guarded"][0]:
+            self.set_panel(floor=0)
+        if rule is AlphaRule.PRINTED:
+            self.set_panel(kappa=np.minimum(self.panels["kappa"], alpha_max))
+        self.set_panel(alpha=np.minimum(self.panels["alpha"], alpha_max))
+        self._params = params
+        self._show_fixed()
+
+    def _show_fixed(self) -> None:
+        show_fixed(self.panels[0])
+        self._read_panel()
+
+    def _read_panel(self) -> None:
+        self.alpha, self.gamma = float(self.panels["alpha"][0]), float(self.panels["gamma"][0])
+
+    @property
+    def running(self) -> np.ndarray:
+        return self.panels.view(REAL)[:RUNNING_COUNT]
+
+    def vector(self, index: int) -> np.ndarray:
+        """A live view of one of the memory's vectors, as (inputs, taps) with the newest tap first."""
+        end = (index + 1) * self.padded
+        return self.memory[end - self.taps * self.inputs : end].reshape(self.taps, self.inputs)[::-1].T
+
+    def views(self) -> Arrays:
+        """The whole state, live, without the padding."""
+        vectors = {name: self.vector(index) for index, name in enumerate(self.vectors)}
+        return vectors | {"past_x": self.history, "past_d": self.desired, "running": self.running}
+
+    def get_weights(self) -> np.ndarray:
+        return self.vector(0).copy()
+
+    def set_weights(self, weights: np.ndarray) -> None:
+        self.vector(0)[...] = weights
+
+    def reset(self) -> None:
+        self.learned[:] = self.running[:] = 0
+        self._show_fixed()
+
+    def realign(self, shift: int, past: np.ndarray) -> None:
+        weights = self.get_weights()
+        self.reset()
+        if 0 <= shift < self.taps:
+            self.vector(0)[:, : self.taps - shift] = weights[:, shift:]
+        elif -self.taps < shift < 0:
+            self.vector(0)[:, -shift:] = weights[:, :shift]
+        self.history[...] = past[:, -self.history.shape[1] :]
+
+    def dump(self) -> Arrays:
+        return {name: view.copy() for name, view in self.views().items()}
+
+    def load(self, arrays: Arrays, position: int) -> None:
+        if arrays["running"][_UNSIGNED].min() < 0:
+            raise FilterError("bad_state", "array 'running' holds a negative power")
+        for name in ("past_x", "past_d"):
+            require_stored_samples(name, arrays[name])
+        for name, view in self.views().items():
+            view[...] = arrays[name]
+        self._read_panel()

@@ -1,0 +1,95 @@
+"""Follows the power of x, d and the error. Every automatic choice is a ratio of these, so units cancel."""
+
+from typing import Any
+
+from ..compiler import inlined
+from .panel import TICK, TINY, Frame
+from .scalars import ahead
+from .simd import conj, fma, lanes, load, parts, splat, total, zeros
+
+# Short-term powers look back over this share of the filter's length.
+_SPAN = 0.75
+# However short the filter, averages take it to be this long.
+SHORTEST = 40
+# A usual level follows a rise over this many ticks, and a fall over this many samples.
+_RISE_TICKS = 16
+_FALL_SAMPLES = 8192
+# A lasting rise by this factor is a new level, and is taken at once.
+LEAP = 4.0
+# The noise estimate believes errors of up to this many times its own power.
+NOISE_HEADROOM = 2.0
+
+
+@inlined
+def tick_share(panel: Any) -> float:
+    """A tick as a share of the filter's length, which is the unit of its learning time."""
+    return TICK / max(panel.length, SHORTEST)
+
+
+@inlined
+def last_tick(f: Frame, window: Any) -> Any:
+    """The samples of x in the tick before the one that `window` opens."""
+    return ahead(window, f.padded - (TICK + 1) * f.panel.inputs)
+
+
+@inlined
+def mean_power(samples: Any, count: int) -> float:
+    squares = splat(0.0)
+    for k in range(0, count, lanes(samples)):
+        values = parts(load(samples, k))
+        squares = fma(values, values, squares)
+    return total(squares) / count
+
+
+@inlined
+def mean_product(samples: Any, count: int, lag: int) -> Any:
+    products = zeros(samples)
+    for k in range(0, count, lanes(samples)):
+        products = fma(load(samples, k), conj(load(samples, k - lag)), products)
+    return total(products) * (1.0 / count)
+
+
+@inlined
+def follow_levels(panel: Any, x_now: float, d_now: float) -> None:
+    """Take in the powers of the tick that has just ended."""
+    share = tick_share(panel)
+    # Dividing by `filled` makes each average a plain mean until it has seen enough to forget.
+    panel.filled += share / _SPAN * (1.0 - panel.filled)
+    rate = share / _SPAN / panel.filled
+    panel.error_power += rate * (panel.error_sum / TICK - panel.error_power)
+    panel.x_power += rate * (x_now - panel.x_power)
+    panel.d_power += rate * (d_now - panel.d_power)
+    panel.error_sum = 0.0
+    panel.d_peak = max(panel.d_peak, d_now)
+    if panel.noise > 0:
+        panel.noise += share * (believed_error(panel) - panel.noise)
+    else:
+        panel.noise = panel.error_power
+
+    # A usual level rises only on what lasts three ticks, so that a spike leaves it alone. It falls only
+    # while x or d is still near its own, so that a pause, however long, is not taken for the new normal.
+    busy = max(panel.x_power / (panel.x_level + TINY), panel.d_power / (panel.d_level + TINY))
+    fall = min(busy, 1.0) * TICK / _FALL_SAMPLES
+    panel.x_level = _usual(panel.x_level, min(x_now, panel.x_last, panel.x_before), fall)
+    panel.d_level = _usual(panel.d_level, min(d_now, panel.d_last, panel.d_before), fall)
+    panel.x_before, panel.x_last = panel.x_last, x_now
+    panel.d_before, panel.d_last = panel.d_last, d_now
+
+
+@inlined
+def _usual(level: float, lasting: float, fall: float) -> float:
+    if lasting > LEAP * level:
+        return lasting
+    return level + (lasting - level) * (1.0 / _RISE_TICKS if lasting > level else fall)
+
+
+@inlined
+def believed_error(panel: Any) -> float:
+    """The error's power, less a sudden rise that may be a changed plant rather than noise."""
+    return min(panel.error_power, NOISE_HEADROOM * panel.noise)
+
+
+@inlined
+def typical_energy(panel: Any) -> float:
+    """‖x‖² at present, as the normalised step sees it."""
+    return max(panel.length * panel.x_power, panel.floor) + TINY

@@ -1,0 +1,94 @@
+"""LMS, with or without a sparsity penalty: w ← w + μ·e·conj(x) − μ·α·p."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from pydantic import Field
+
+from ..compiler import inlined, kernel
+from ..engine import Algorithm, Params
+from ..params import PositiveOrAuto, Rza, Za
+from .engine import LinearEngine
+from .loop import drive
+from .panel import SILENCE, UNKNOWN, Frame, Penalty
+from .passes import energy_of, step_along
+from .penalty import choose_alpha, survey_penalty
+from .scalars import power
+from .simd import fma, lanes, load, store
+
+if TYPE_CHECKING:
+    from ..settings import FilterSettings
+
+# The automatic step, times the usual ‖x‖².
+_AUTO_STEP = 0.4
+# A step with μ‖x‖² above this enlarges the error that it should remove.
+_STABLE = 2.0
+# Such steps have diverged once the error has this many times the most power that d ever had.
+_RUNAWAY = 1e6
+
+
+@inlined
+def _update(f: Frame, i: int, window: Any, e: Any, trust: float, energy: float) -> tuple[bool, Any, float]:
+    panel = f.panel
+    if panel.penalty != Penalty.NONE:
+        energy = survey_penalty(f, window, f.spare)[1]
+    elif energy == UNKNOWN:
+        energy = energy_of(f, window)
+    if energy <= SILENCE:
+        return False, e, UNKNOWN
+    mu = panel.mu
+    if panel.guarded:
+        mu = _AUTO_STEP * trust / max(energy, panel.length * panel.x_level)
+    elif mu * energy > _STABLE and power(e) > _RUNAWAY * max(panel.d_peak, power(f.desired[i])) > 0:
+        panel.diverged = True
+    if panel.penalty != Penalty.NONE:
+        push = -mu * choose_alpha(panel, energy)
+        for k in range(0, f.padded, lanes(window)):
+            store(f.weights, k, fma(push, load(f.spare, k), load(f.weights, k)))
+    y, energy = step_along(f, window, window, e * mu)
+    return True, y, energy
+
+
+@kernel
+def _run(block: Any) -> Any:
+    return drive(_update, block)
+
+
+class LmsParams(Params):
+    mu: PositiveOrAuto = Field(
+        "auto", description="The step. It diverges above about 2 / (taps · power of x)."
+    )
+
+
+class ZaParams(Za, LmsParams):
+    pass
+
+
+class RzaParams(Rza, LmsParams):
+    pass
+
+
+class Lms(LinearEngine):
+    kernel = _run
+
+    def configure(self, settings: FilterSettings) -> None:
+        super().configure(settings)
+        self.set_panel(guarded=settings.params["mu"] == "auto")
+
+
+class ZaLms(Lms):
+    penalty, spare_vectors, passes = Penalty.ZA, 1, 3
+
+
+class RzaLms(ZaLms):
+    penalty = Penalty.RZA
+
+
+ALGORITHMS = [
+    Algorithm(
+        "lms", "Least mean squares: the textbook filter, with a step that is not normalised.", LmsParams, Lms
+    ),
+    Algorithm("za-lms", "LMS that pulls every weight towards zero.", ZaParams, ZaLms),
+    Algorithm("rza-lms", "LMS that pulls small weights towards zero.", RzaParams, RzaLms),
+]

@@ -1,0 +1,119 @@
+"""What `gamma="auto"` does: it sets the error bound, and the length of a step, by how much is left to learn.
+
+One number holds that belief. `caution` is noise power · taps / misalignment, so that
+
+    pace = ‖x‖² / (‖x‖² + caution)
+
+is the step of a Kalman filter whose uncertainty is the same in every direction. Caution grows as that
+filter's would, and votes correct it. With φ the weights' sensitivity to the step, each update votes
+ē·φᵀx: positive if longer steps would have made this error smaller. At the best pace the votes cancel.
+"""
+
+import math
+from typing import Any
+
+from ..compiler import inlined
+from .levels import believed_error, last_tick, mean_product, tick_share, typical_energy
+from .panel import TICK, TINY, Frame
+from .scalars import size
+
+# Caution, over ‖x‖², stays between these. The least leaves a pace of 0.97.
+_LEAST, _MOST = 0.03, 1e4
+# Caution grows this many times as fast as the Kalman filter's, since votes pull it back more readily.
+_GROWTH = 1.4
+# The change in log(caution) for a vote of one standard deviation, times √taps.
+_VOTE_GAIN = 0.12
+_VOTE_TICKS = 12
+# Recent votes, over this share of the length, are also tallied. A tally beyond so many standard
+# deviations means that the plant has changed, and raises the pace outright.
+_TALLY_SPAN = 0.4
+_ALARM = 1.65
+_ALARM_GAIN = 0.55
+# φ forgets this share over a length of updates, so that old steps do not drown out new ones.
+_LEAK = 0.9
+_COLOUR_TICKS = 16
+# gamma over the error's rms: low while most of the error can be learned, high once it is noise.
+# Gaussian noise passes the high bound on one sample in fifteen.
+_LOW_BOUND, _HIGH_BOUND = 0.05, 1.85
+# The bound rises between these values of caution / ‖x‖².
+_RISE_FROM, _RISE_TO = 3.5, 11.0
+# Updates past a bound c are rare and shortened; 1 + this·c² times the step makes up for both.
+_BOOST = 0.9
+
+
+@inlined
+def nudge(change: float) -> float:
+    """Nearly exp(change), for far less work, and between 1/3 and 3."""
+    change = min(max(change, -1.0), 1.0)
+    return (2.0 + change) / (2.0 - change)
+
+
+@inlined
+def cast_vote(panel: Any, vote: float) -> None:
+    panel.vote_sum += vote
+    panel.vote_squares += vote * vote
+    panel.vote_count += 1.0
+
+
+@inlined
+def _whiteness(f: Frame, window: Any, x_now: float) -> float:
+    """1 for white input, and towards 0 as its colour slows learning below the Kalman filter's rate."""
+    panel = f.panel
+    recent, count = last_tick(f, window), TICK * panel.inputs
+    lag_1 = mean_product(recent, count, panel.inputs)
+    lag_2 = mean_product(recent, count, 2 * panel.inputs)
+    panel.colour_0 += (x_now - panel.colour_0) / _COLOUR_TICKS
+    panel.colour_1 += (lag_1.real - panel.colour_1) / _COLOUR_TICKS
+    panel.colour_2 += (lag_2.real - panel.colour_2) / _COLOUR_TICKS
+    panel.colour_1_imag += (lag_1.imag - panel.colour_1_imag) / _COLOUR_TICKS
+    likeness = max(size(complex(panel.colour_1, panel.colour_1_imag)), abs(panel.colour_2))
+    return max(0.0, 1.0 - (likeness / (panel.colour_0 + TINY)) ** 2) ** 3
+
+
+@inlined
+def _revise(panel: Any, energy: float, whiteness: float) -> None:
+    """Move caution by the tick's votes, and by what it should have taught."""
+    share = tick_share(panel)
+    # Below the guard's floor the input teaches little, and the belief should stand.
+    heard = panel.length * panel.x_power / energy
+    caution = panel.caution
+    if panel.vote_squares > 0:
+        panel.vote_filled += (1.0 - panel.vote_filled) / _VOTE_TICKS
+        mean_square = panel.vote_squares / max(panel.vote_count, 1.0)
+        panel.vote_power += (mean_square - panel.vote_power) / (_VOTE_TICKS * panel.vote_filled)
+        spread = math.sqrt(panel.length * panel.vote_power + TINY)
+        caution *= nudge(-heard * _VOTE_GAIN * panel.vote_sum / spread)
+    taught = _GROWTH * share * energy / (energy + caution)
+    caution *= 1.0 + heard * whiteness * taught / (1.0 + taught)
+
+    keep = 1.0 - min(0.5, share / _TALLY_SPAN)
+    panel.tally = keep * panel.tally + panel.vote_sum
+    panel.tally_squares = keep * keep * panel.tally_squares + panel.vote_squares
+    if panel.tally > 0 and panel.tally**2 > _ALARM**2 * panel.tally_squares > 0:
+        alarm = panel.tally / math.sqrt(panel.tally_squares) - _ALARM
+        pace = energy / (energy + caution)
+        pace += (1.0 - pace) * min(1.0, heard * _ALARM_GAIN * share * alarm)
+        caution = energy * (1.0 - pace) / pace
+    least = _LEAST * panel.length * min(panel.x_power, panel.x_level)
+    panel.caution = min(max(caution, least), _MOST * max(energy, panel.length * panel.x_level))
+
+
+@inlined
+def set_pace(f: Frame, window: Any, x_now: float, adapt: bool) -> None:
+    panel = f.panel
+    energy, whiteness = typical_energy(panel), _whiteness(f, window, x_now)
+    if adapt:
+        _revise(panel, energy, whiteness)
+    panel.vote_sum = panel.vote_squares = panel.vote_count = 0.0
+    # With coloured input the old steps are what remembers the slow directions.
+    panel.leak = whiteness * _LEAK / panel.length
+    rise = (panel.caution / energy - _RISE_FROM) / (_RISE_TO - _RISE_FROM)
+    bound = _LOW_BOUND + (_HIGH_BOUND - _LOW_BOUND) * min(max(rise, 0.0), 1.0)
+    panel.gamma = bound * math.sqrt(believed_error(panel))
+    panel.boost = _BOOST * bound * bound
+
+
+@inlined
+def paced_energy(panel: Any, energy: float) -> float:
+    """What to normalise a step by in place of ‖x‖², if that is more."""
+    return (energy + panel.caution) / (1.0 + panel.boost)

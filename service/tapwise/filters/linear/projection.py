@@ -1,0 +1,112 @@
+"""The update that every normalised filter with more to it than NLMS shares.
+
+With z the algorithm's direction, n = xᵀconj(z) + regularization, and p the penalty's gradient:
+
+    μ = e(1 − γ/|e|) / (e·n − α·pᵀx)        w ← w + μ·e·conj(z) − μ·α·p
+
+The guard and the pace may then shorten the whole step. Two more vectors follow the weights: their
+sensitivities φ to the length of the steps and ψ to alpha.
+"""
+
+from typing import Any
+
+from ..compiler import inlined
+from .pace import cast_vote, paced_energy
+from .panel import SILENCE, UNKNOWN, AlphaRule, Frame, Penalty
+from .passes import energy_of, step_along
+from .penalty import choose_alpha, printed_alpha, survey_penalty, track_alpha
+from .scalars import ahead, power, size
+from .simd import conj, fma, lanes, load, splat, store, total, zeros
+
+# What the engine keeps for these filters, in this order; ψ only with a penalty.
+VECTORS = ("weights", "step_sensitivity", "alpha_sensitivity")
+# Passed for `norm` when the direction is x itself.
+OWN_ENERGY = -1.0
+
+
+@inlined
+def shrinkage(panel: Any, e: Any) -> float:
+    """The share of the error that an update removes."""
+    return 1.0 - panel.gamma / size(e) if panel.selective else panel.mu
+
+
+@inlined
+def relaxation(panel: Any, energy: float, trust: float) -> float:
+    """The share of the textbook step that is taken: 1 unless the regularization is "auto"."""
+    if not panel.guarded:
+        return 1.0
+    least = max(panel.floor, paced_energy(panel, energy)) if panel.paced else panel.floor
+    return trust * energy / least if least > energy else trust
+
+
+@inlined
+def _sensitivities(f: Frame, window: Any, tracking: bool) -> tuple[Any, Any]:
+    """φᵀx and ψᵀx."""
+    to_step = to_alpha = zeros(window)
+    for k in range(0, f.padded, lanes(window)):
+        x = load(window, k)
+        to_step = fma(load(f.weights, f.padded + k), x, to_step)
+        if tracking:
+            to_alpha = fma(load(f.weights, 2 * f.padded + k), x, to_alpha)
+    return total(to_step), total(to_alpha)
+
+
+@inlined
+def project(
+    f: Frame, window: Any, direction: Any, norm: float, e: Any, trust: float
+) -> tuple[bool, Any, float]:
+    """Update along `direction`, with `norm` for n. Uses the first spare vector. Returns as `drive` expects."""
+    panel, gradient = f.panel, f.spare
+    penalised, tracking = panel.penalty != Penalty.NONE, panel.alpha_rule == AlphaRule.TRACKING
+    zero = 0.0 * e
+    along, energy = survey_penalty(f, window, gradient) if penalised else (zero, energy_of(f, window))
+    if norm == OWN_ENERGY:
+        norm = energy + panel.regularization
+    if energy <= SILENCE or norm <= SILENCE:
+        return False, zero, UNKNOWN
+    shrink, relax, inverse = shrinkage(panel, e), relaxation(panel, energy, trust), 1.0 / norm
+    if not (penalised or panel.paced):
+        return True, step_along(f, window, direction, e * (shrink * relax * inverse))[0], UNKNOWN
+
+    mu, pull = zero + shrink * inverse, zero
+    if penalised:
+        alpha = choose_alpha(panel, energy)
+        # μ's denominator over its plain value. Near zero or below, take the plain step instead.
+        ratio = 1.0 - along * e.conjugate() * (alpha * inverse / power(e))
+        if ratio.real >= 0.5 and power(ratio) < 1e100:
+            mu *= ratio.conjugate() * (1.0 / power(ratio))
+            pull = mu * (alpha * relax)
+            if panel.alpha_rule == AlphaRule.PRINTED:
+                printed_alpha(panel, e, shrink, mu, norm, along)
+
+    to_step, to_alpha = _sensitivities(f, window, tracking)
+    excess, rate = e * shrink, relax * inverse
+    if panel.paced:
+        cast_vote(panel, (excess.conjugate() * to_step).real * rate)
+    if tracking:
+        track_alpha(panel, (excess.conjugate() * to_alpha).real * (trust * trust))
+    gains = mu * e * relax, (excess - to_step) * rate, pull * along * inverse - to_alpha * rate
+    return True, _move(f, window, direction, gains, -pull), UNKNOWN
+
+
+@inlined
+def _move(f: Frame, window: Any, direction: Any, gains: Any, push: Any) -> Any:
+    """Add gain·conj(direction) to w, φ and ψ, and push·p to w and ψ; return the next sample's output."""
+    panel = f.panel
+    penalised, tracking = panel.penalty != Penalty.NONE, panel.alpha_rule == AlphaRule.TRACKING
+    to_step, to_alpha = ahead(f.weights, f.padded), ahead(f.weights, 2 * f.padded)
+    following, keep = ahead(window, panel.inputs), 1.0 - panel.leak
+    y, mask = zeros(window), f.edge
+    for k in range(0, f.padded, lanes(window)):
+        z = conj(mask * load(direction, k))
+        w = fma(gains[0], z, load(f.weights, k))
+        store(to_step, k, fma(gains[1], z, keep * load(to_step, k)))
+        if penalised:
+            p = load(f.spare, k)
+            w = fma(push, p, w)
+            if tracking:
+                store(to_alpha, k, fma(push, p, fma(gains[2], z, load(to_alpha, k))))
+        store(f.weights, k, w)
+        y = fma(w, load(following, k), y)
+        mask = splat(1.0)
+    return total(y)
