@@ -67,8 +67,9 @@ class CheckedStream(threading.Thread):
         self._random = np.random.default_rng(seed)
         self._pause_s, self._longest_piece, self._change_rate = pause_s, longest_piece, change_rate
         settings = SETTINGS[seed % len(SETTINGS)]
-        self.session = client.create_session(**settings)
-        self.stream = self.session.stream(block_size=int(self._random.integers(50, 1000)))
+        self.session = _insist(lambda: client.create_session(**settings))
+        block_size = int(self._random.integers(50, 1000))
+        self.stream = _insist(lambda: self.session.stream(block_size=block_size))
         self._twin = create_filter(**settings)
         self._finishing = threading.Event()
         self.answered_at = []

@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import httpx
+import redis
 
 from tests.needs import ROOT, program
 
@@ -115,6 +116,10 @@ class Redis(Process):
         settings = ["--bind", "127.0.0.1", "--port", port, "--dir", folder]
         super().__init__([program("redis-server"), ROOT / "deploy" / "redis.conf", *settings], port)
         self.url = f"redis://127.0.0.1:{port}"
+
+    def info(self):
+        with redis.Redis.from_url(self.url) as connection:
+            return connection.info()
 
 
 class Proxy(Process):

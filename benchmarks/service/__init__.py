@@ -1,0 +1,1 @@
+"""Benchmarks of the running service. Each starts its own servers on loopback, and needs Linux."""

@@ -1,0 +1,56 @@
+"""Imports run one way."""
+
+import ast
+from importlib.util import resolve_name
+
+import pytest
+
+from tests.needs import ROOT
+
+MAY_IMPORT = {
+    "cli": {"api", "sessions", "recordings", "study", "filters"},
+    "api": {"sessions", "filters", "store"},
+    "sessions": {"filters", "store"},
+    "study": {"filters"},
+    "recordings": set(),
+    "store": set(),
+    "filters": set(),
+}
+WEB = {"fastapi", "starlette", "uvicorn", "httpx", "websockets"}
+
+
+def imports(folder, root):
+    """Every module that the files in `folder` name, inside functions too."""
+    found = set()
+    for path in folder.rglob("*.py"):
+        package = ".".join(path.parent.relative_to(root).parts)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                found |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                module = resolve_name("." * node.level + (node.module or ""), package)
+                found |= {f"{module}.{alias.name}" for alias in node.names}
+    assert found
+    return [name.split(".") for name in found]
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_a_layer_imports_only_those_below_it(layer):
+    names = imports(ROOT / "service" / "tapwise" / layer, ROOT / "service")
+    layers = {name[1] for name in names if name[0] == "tapwise"} & MAY_IMPORT.keys()
+    assert layers <= MAY_IMPORT[layer] | {layer}
+    roots = {name[0] for name in names}
+    assert layer in ("api", "cli") or not roots & WEB
+    assert layer != "filters" or "tapwise_client" not in roots
+
+
+def test_every_layer_is_listed():
+    assert {
+        path.parent.name for path in (ROOT / "service" / "tapwise").glob("*/__init__.py")
+    } == MAY_IMPORT.keys()
+
+
+def test_the_client_is_light():
+    folder = ROOT / "clients" / "python"
+    roots = {name[0] for name in imports(folder / "tapwise_client", folder)}
+    assert not roots & {"tapwise", "numba", "fastapi", "scipy", "pydantic"}
