@@ -1,4 +1,4 @@
-"""Streams through kills, cuts and a cluster's mishaps. Any difference from an unbroken run ends it in error."""
+"""Streams through kills, cuts and a cluster's mishaps. Any difference from an unbroken run is an error."""
 
 import tempfile
 import time

@@ -4,6 +4,7 @@ import statistics
 import sys
 import tempfile
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -27,9 +28,7 @@ def small_blocks(stack: ExitStack, stored: Server, memory: Server, count: int, r
         "SQLite store": Producer.of_new_session(stored, *SMALL),
         "memory store": Producer.of_new_session(memory, *SMALL),
     }
-    jobs = {
-        name: lambda p=stack.enter_context(producer): p.flood(count) for name, producer in producers.items()
-    }
+    jobs = {name: partial(stack.enter_context(each).flood, count) for name, each in producers.items()}
     rate = {name: count / seconds for name, seconds in report.median_seconds(jobs, repeats).items()}
     trips: dict[str, list[float]] = {name: [] for name in producers}
     for _ in range(repeats):

@@ -113,12 +113,21 @@ def test_a_refusal_midway_keeps_the_results_before_it_and_the_stream(client):
     np.testing.assert_array_equal(np.r_[refused.value.partial.error, rest.error], expected)
 
 
-def test_a_caller_may_reuse_its_arrays_and_a_small_buffer_is_enough(client):
+def test_a_small_replay_buffer_is_enough(client):
     x, d = signals(20_000)
     with client.create_session(taps=8).stream(block_size=500, buffer_bytes=30_000) as stream:
         error = stream.process(x, d).error
         assert stream.durable >= len(x) - 30_000 // 16
     np.testing.assert_array_equal(error, create_filter(taps=8).process(x, d).error)
+
+
+def test_a_proxy_in_the_environment_is_not_used_for_loopback(server, monkeypatch):
+    for name in ("http_proxy", "https_proxy", "all_proxy"):
+        monkeypatch.setenv(name, f"http://127.0.0.1:{free_port()}")
+    for name in ("no_proxy", "NO_PROXY"):
+        monkeypatch.delenv(name, raising=False)
+    with Client(server.url) as client, client.create_session().stream() as stream:
+        assert stream.process([1.0], [2.0]).error[0] == 2.0
 
 
 def test_errors_say_what_to_do(client):

@@ -31,7 +31,7 @@ class AsyncClient:
     ) -> None:
         self._endpoint = Endpoint(url, token, timeout)
         self.url = self._endpoint.url
-        self._http = httpx.AsyncClient(base_url=self.url, headers=self._endpoint.headers, timeout=timeout)
+        self._http = httpx.AsyncClient(**self._endpoint.http_options())
 
     async def __aenter__(self) -> Self:
         return self

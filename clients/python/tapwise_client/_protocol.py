@@ -241,6 +241,8 @@ class Producer:
             kept.block.weights = kept.block.trace = False
             self.position = kept.end
             self._broken_at = None
+        if result.durable > self.durable:
+            self._broken_at = None
         self.durable = result.durable
         if kept.start == kept.end:
             self._kept_bytes -= self._kept.pop().size

@@ -88,7 +88,7 @@ class Endpoint:
         if not url.startswith(("http://", "https://")):
             raise TapwiseError("bad_url", f"{url!r} must start with http:// or https://")
         try:
-            httpx.URL(url)
+            host = httpx.URL(url).host
         except httpx.InvalidURL as error:
             raise TapwiseError("bad_url", f"{url!r} is not a URL: {error}") from None
         if token and not (token.isascii() and token.isprintable() and token == token.strip()):
@@ -96,6 +96,16 @@ class Endpoint:
         self.url = url.rstrip("/")
         self.timeout = timeout
         self.headers = {"Authorization": f"Bearer {token}"} if token else {}
+        # A proxy named in the environment could not reach this machine's loopback.
+        self.direct = url.startswith("http://") and host in ("localhost", "127.0.0.1", "::1")
+
+    def http_options(self) -> Json:
+        return {
+            "base_url": self.url,
+            "headers": self.headers,
+            "timeout": self.timeout,
+            "trust_env": not self.direct,
+        }
 
     def socket_url(self, path: str) -> str:
         return "ws" + self.url.removeprefix("http") + path

@@ -20,6 +20,7 @@ CHANGE_RETRY_WAITS_S = (0.05, 0.1, 0.2, 0.4, 0.8, 1.0, 1.0, 1.0)
 def options(endpoint: Endpoint) -> dict[str, Any]:
     return {
         "additional_headers": endpoint.headers,
+        "proxy": None if endpoint.direct else True,
         "compression": None,
         "max_size": None,
         # Room for every answer of the send-ahead window: a reader that paused would deadlock the sender.

@@ -32,7 +32,7 @@ class Client:
     ) -> None:
         self._endpoint = Endpoint(url, token, timeout)
         self.url = self._endpoint.url
-        self._http = httpx.Client(base_url=self.url, headers=self._endpoint.headers, timeout=timeout)
+        self._http = httpx.Client(**self._endpoint.http_options())
 
     def __enter__(self) -> Self:
         return self

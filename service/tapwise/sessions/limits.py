@@ -23,7 +23,7 @@ class Limits:
     )
     max_block_samples: int = setting(262_144, "Samples in a binary block.")
     max_json_samples: int = setting(16_384, "Samples in a JSON block.")
-    max_block_work: int = setting(4_000_000_000, "Samples in a block times the work per sample.")
+    max_block_work: int = setting(10_000_000_000, "Samples in a block times the work per sample.")
     max_frame_bytes: int = setting(16 << 20, "Bytes in a frame or a request.")
     max_json_depth: int = setting(16, "Nesting of JSON.")
     max_json_values: int = setting(1_000_000, "Values in one JSON document.")

@@ -204,12 +204,12 @@ class Manager:
 
     async def _verify(self, session: Session) -> None:
         """Drop our copy if another replica has written since."""
-        before = session.version
-        stored = await self.gateway.call(self.store.version, session.id)
-        if stored is None:
-            session.drop(no_such_session())
-        elif session.version.epoch == before.epoch and not _is_current(session, stored):
-            session.drop(Superseded())
+        if _is_current(session, await self.gateway.call(self.store.version, session.id)):
+            return
+        async with session.settled():  # that write may be our own, and not yet answered
+            stored = await self.gateway.call(self.store.version, session.id)
+            if not _is_current(session, stored):
+                session.drop(no_such_session() if stored is None else Superseded())
 
     async def _probe(self, session: Session) -> tuple[Session, bool]:
         """Wait for the other replica to show whether its producer is alive, leaving or lost."""
@@ -231,7 +231,9 @@ class Manager:
         return description
 
 
-def _is_current(session: Session, stored: Version) -> bool:
+def _is_current(session: Session, stored: Version | None) -> bool:
+    if stored is None:
+        return False
     return stored.epoch == session.version.epoch if session.owned else stored == session.version
 
 

@@ -11,7 +11,7 @@ from tapwise_client import wire
 from tapwise_client.wire import Block, Result
 
 from . import tokens
-from .errors import Refusal, producer_attached
+from .errors import Refusal, Superseded, producer_attached
 from .record import Json, LastBlock
 from .session import Draft, Producer, Session
 from .settings import Change, Labels
@@ -44,10 +44,9 @@ async def detach(session: Session, producer: Producer) -> None:
     session.producer = None
     session.used_at, session.touched_at = time.time(), time.monotonic()
     session.resume_deadline = time.monotonic() + session.context.limits.resume_timeout
-    async with session.settled():
-        if session.producer is None:  # else it is back already
-            ahead = session.timeline.acked > session.timeline.furthest_position
-            session.profile = replace(session.profile, producer_ahead=ahead)
+    _note_departure(session)
+    async with session.settled():  # a transaction that was under way has put its own profile back
+        _note_departure(session)
     session.save_soon()
 
 
@@ -138,6 +137,12 @@ async def revoke_token(session: Session, token_id: str) -> None:
         await detach(session, producer)
 
 
+def _note_departure(session: Session) -> None:
+    if session.producer is None:
+        ahead = session.timeline.acked > session.timeline.furthest_position
+        session.profile = replace(session.profile, producer_ahead=ahead)
+
+
 def _take_over(session: Session, draft: Draft) -> None:
     if session.producer is not None:
         raise producer_attached()
@@ -150,6 +155,8 @@ def _retire_producer(draft: Draft) -> None:
 
 
 def _seat(session: Session, producer: Producer) -> Session:
+    if session.dropped:
+        raise Superseded
     session.producer = producer
     session.context.active.add(session)
     return session

@@ -245,7 +245,8 @@ class Session:
     def mark_unsaved(self) -> None:
         if self.unsaved_since is None:
             self.unsaved_since = time.monotonic()
-        self.context.active.add(self)
+        if not self.dropped:
+            self.context.active.add(self)
 
     def drop(self, cause: Refusal) -> None:
         """This copy is finished: deleted, moved to another replica, or unloaded."""
@@ -316,7 +317,7 @@ class Session:
             raise
         finally:
             self.saved_at = time.monotonic()
-        if not taken or self.dropped:
+        if not taken:
             self.drop(Superseded())
             raise Superseded
         self.context.meter.checkpoints += 1
