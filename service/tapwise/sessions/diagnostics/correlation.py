@@ -84,7 +84,7 @@ class Correlation:
         """
         samples = len(inputs[0])
         lead = samples // 4 - (samples // 4 + aligned_at) % GROUP
-        groups = 3 * samples // 4 // GROUP
+        groups = samples // GROUP  # from a lead of a quarter of the window to a lag of three quarters
         # Room for the longest lead, so that no lag wraps round into one; 5·2ᵏ transforms quickly.
         size = 5 << (samples // 4 - 1).bit_length()
         is_complex = np.iscomplexobj(response) or np.iscomplexobj(inputs[0])

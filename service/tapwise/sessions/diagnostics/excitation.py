@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tapwise.sessions.diagnostics.window import Finding, Signal, Window, blocks, norm_db, squared
+from tapwise.sessions.diagnostics.window import Finding, Signal, Window, blocks, norm_db, power, squared
 
 # An input has faded out when the learned weights bring it this far below d, and explain none of d.
 _FADED_DB = 50.0
@@ -25,6 +25,16 @@ _STEADY_SPECTRUM = 0.7
 _TAPS_OF_A_TONE = 2
 
 
+def _predicts_nothing(window: Window) -> bool:
+    """Tell a faded input from weights that are small for a moment, as a penalty can leave them."""
+    if not abs(window.fit_db) < _NO_FIT_DB:
+        return False
+    error = window.error.shape * 10 ** ((window.error.level_db - window.d.level_db) / 20)
+    prediction = window.d.shape[-len(error) :] - error
+    # Differences leave out the slow mean that remove_dc takes from d.
+    return power(np.diff(prediction)) < 10 ** (-_FADED_DB / 10) * power(np.diff(error))
+
+
 def _is_silent(window: Window, signal: Signal, weights: np.ndarray) -> bool:
     gain_db = norm_db(weights)
     learned = gain_db > -math.inf
@@ -33,7 +43,7 @@ def _is_silent(window: Window, signal: Signal, weights: np.ndarray) -> bool:
     if signal.constant:
         return True
     faded = signal.level_db + gain_db < window.d.level_db - _FADED_DB
-    return learned and faded and window.fit_db < _NO_FIT_DB
+    return learned and faded and _predicts_nothing(window)
 
 
 def silence(window: Window) -> Finding | None:

@@ -41,18 +41,15 @@ def _has_offset(signal: Signal, deviations: float) -> bool:
 def _offset_in_d(window: Window) -> bool:
     if window.fit_db < _POOR_FIT_DB and _has_offset(window.d, _LARGE_MEAN):
         return True
-    if (
-        window.cancels_echo
-        or window.samples < _ERROR_MEAN_SAMPLES
-        or not _has_offset(window.error, _ERROR_MEAN)
-    ):
+    if window.samples < _ERROR_MEAN_SAMPLES or not _has_offset(window.error, _ERROR_MEAN):
         return False
     return window.fit_db - 20 * np.log10(abs(window.error.mean)) < GOOD_FIT_DB
 
 
 def offset(window: Window) -> Finding | None:
     """Find a mean that slows the filter down, or that no weights can account for."""
-    if window.settings.remove_dc or not window.live_inputs:
+    # The echo canceller adapts each frequency by itself, so an offset does not slow it.
+    if window.settings.remove_dc or window.cancels_echo or not window.live_inputs:
         return None
     names = [signal.name for signal in window.inputs if _has_offset(signal, _LARGE_MEAN)]
     if _offset_in_d(window):
@@ -95,7 +92,7 @@ def _clipped_share(signal: Signal) -> float:
 def _made_of_steps(signal: Signal) -> bool:
     """Tell whether the signal mostly holds a value. Digital silence holds one too, but only its mean."""
     held = (signal.shape[1:] == signal.shape[:-1]) & (np.abs(signal.shape[1:]) > 0.1)
-    return np.count_nonzero(held) > _HELD_SHARE * len(held)
+    return int(np.count_nonzero(held)) > _HELD_SHARE * len(held)
 
 
 def clipping(window: Window) -> Finding | None:

@@ -10,6 +10,7 @@ from tapwise.sessions.diagnostics.correlation import (
     limited,
     whitener,
 )
+from tapwise.sessions.diagnostics.levels import offset
 from tapwise.sessions.diagnostics.window import GOOD_FIT_DB, Finding, Window
 
 # Strengths are squares. A peak counts from 7 standard deviations of chance, and a correlation of 0.1.
@@ -35,6 +36,12 @@ _TAIL_PROMINENT = 3.0
 _MARGIN = 1.25
 
 
+def _significant(correlation: Correlation) -> float:
+    """Return the strength from which a peak is no accident."""
+    chance = correlation.chance.max() * max(1.0, float(np.median(correlation.over_chance())))
+    return max(_MIN_PEAK, _SIGNIFICANT * chance)
+
+
 def _first_above(correlation: Correlation, start: int, threshold: float) -> int:
     return start + int(np.argmax(correlation.between(start, None) >= threshold))
 
@@ -42,8 +49,7 @@ def _first_above(correlation: Correlation, start: int, threshold: float) -> int:
 def _misplaced(window: Window, response: Correlation) -> Finding | None:
     """Find a response that has its bulk before or after the filter."""
     start, stop = window.delay, window.delay + window.taps
-    chance = response.chance.max() * max(1.0, float(np.median(response.over_chance())))
-    significant = max(_MIN_PEAK, _SIGNIFICANT * chance)
+    significant = _significant(response)
 
     # Lag 0 belongs to both directions, so it excuses a lead only by dwarfing it.
     ahead = response.peak(None, 0)
@@ -73,17 +79,29 @@ def _misplaced(window: Window, response: Correlation) -> Finding | None:
     )
 
 
-def _cut_off(window: Window, residual: Correlation) -> Finding | None:
+def _has_late_echo(window: Window, backward: list[np.ndarray]) -> bool:
+    """Confirm a tail that stands apart from the filter. Two voices at one pitch can feign one, but unlike
+    an echo they leave no sharp peak once the error is whitened."""
+    error, stop = window.error.shape, window.delay + window.taps
+    fresh = Correlation.of(innovations(error, whitener(error)), backward)
+    return fresh.peak(stop, None) > max(_significant(fresh), _DOMINANT * fresh.peak(None, stop))
+
+
+def _cut_off(window: Window, backward: list[np.ndarray]) -> Finding | None:
     """Find an error that older samples of x, beyond the last tap, would explain."""
+    stop = window.delay + window.taps
+    residual = Correlation.of(limited(window.error.shape), backward, stop)
     ratios = residual.over_chance()
     median, quartile = np.quantile(ratios, [0.5, 0.75])
     threshold = max(_ABOVE_CHANCE, median + _QUARTILES * (quartile - median))
     shares = np.where(ratios > threshold, GROUP * residual.chance * (ratios - 1), 0.0)
-    first = (residual.zero + window.delay + window.taps) // GROUP
+    first = (residual.zero + stop) // GROUP
     tail = shares[first:]
     if tail.sum() <= max(_TAIL_SHARE, _TAIL_DOMINANT * shares[:first].sum()):
         return None
-    if ratios[first:].max() <= _TAIL_PROMINENT * ratios[:first].max():
+    if ratios[first:].max() <= _TAIL_PROMINENT * ratios[:first].max() or offset(window):
+        return None  # an offset bends the weights, and must be mended first
+    if not (tail[0] or _has_late_echo(window, backward)):
         return None
     # The tail ends where it first sinks into chance after its bulk; a periodic input repeats it later.
     bulk = int(np.argmax(tail >= tail.max() / 2))
@@ -108,6 +126,4 @@ def timing(window: Window) -> Finding | None:
     )
     if finding := _misplaced(window, response):
         return finding
-    backward = list(map(backward_innovations, inputs, whiteners))
-    residual = Correlation.of(limited(window.error.shape), backward, window.delay + window.taps)
-    return _cut_off(window, residual)
+    return _cut_off(window, list(map(backward_innovations, inputs, whiteners)))
