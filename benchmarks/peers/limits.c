@@ -37,6 +37,9 @@ static volatile vector cached[VECTORS];
 long loads(long rounds, double *out)
 {
     vector last = {0};
+    /* Pages never written are all one page of zeros, and its aliases evict each other from the cache. */
+    for (int v = 0; v < VECTORS; v++)
+        cached[v] = last;
     /* Through a pointer whose value the compiler cannot know: it then needs no arithmetic per address. */
     volatile vector *volatile start = cached;
     for (long r = 0; r < rounds; r++) {

@@ -19,6 +19,7 @@ from tapwise.study.plants import (
 # The paper's noise level, the input level that gives its 20 dB SNR, and its error bound.
 NOISE_SIGMA = 0.04
 INPUT_SIGMA = 0.4
+SNR_DB = 20 * math.log10(INPUT_SIGMA / NOISE_SIGMA)
 PAPER_GAMMA = math.sqrt(5) * NOISE_SIGMA
 
 _PLANTS: dict[str, Callable[[np.random.Generator, int], Array]] = {
