@@ -115,6 +115,8 @@ EXPORTS = {
         2000,
     ),
     "Fortran": (rows("  {x:.4E}  {d:.4E}").replace("E", "D"), None),
+    "dashes for units": ("u,y\n-,-\n" + rows("{x},{d}"), None),
+    "full-width forms": ("Time（ms），a，b\n" + rows("{ms}，{x}，{d}").replace("1", "１"), 1000),
     "bars": (rows("| {x} | {d} |"), None),
     "counts above the names": ("120,2\nu,y\n" + rows("{x},{d}"), None),
     "rate with a prefix": ("Sampling Rate: 2.5 MSa/s\n" + rows("{x}\t{d}"), 2.5e6),

@@ -36,8 +36,10 @@ def write(folder, text, name="scope.csv", encoding="utf-8"):
 class Read:
     """A recording, whole in memory."""
 
-    def __init__(self, *paths, x=(), d=None, iq=False, rows=slice(None), **options):
-        with open_recording(*paths, x=x, d=d, iq=iq, rows=rows, options=ReadOptions(**options)) as recording:
+    def __init__(self, *paths, x=(), d=None, iq=False, rows=slice(None), resample=False, **options):
+        with open_recording(
+            *paths, x=x, d=d, iq=iq, rows=rows, resample=resample, options=ReadOptions(**options)
+        ) as recording:
             self.x, self.d = recording.read()
         self.rate = recording.sample_rate
         self.labels = [*recording.x_labels, recording.d_label]

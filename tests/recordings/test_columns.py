@@ -90,6 +90,21 @@ def test_a_simulators_varying_steps_are_reported(tmp_path, heading):
     assert list(read.notices) == ["uneven_steps"]
 
 
+def test_varying_steps_can_be_resampled(tmp_path):
+    times = np.cumsum(np.random.default_rng(0).lognormal(-9, 1, 40_000))  # several blocks
+    np.save(tmp_path / "a.npy", np.column_stack([times, np.sin(times), np.cos(times)]))
+    read = Read(tmp_path / "a.npy", resample=True)
+    grid, step = np.linspace(times[0], times[-1], len(times), retstep=True)
+    np.testing.assert_allclose([read.x, read.d], [np.sin(grid), np.cos(grid)], atol=1e-4)
+    assert (read.rate, read.notices) == (pytest.approx(1 / step), {})
+    assert "no time column" in refusal(write(tmp_path, rows("{x},{d}")), resample=True).detail
+
+
+def test_a_spreadsheets_serial_dates_count_days(tmp_path):
+    path = write(tmp_path, timed([f"{45365.5 + k / 86400:.10f}" for k in range(ROWS)], "date,x,d\n"))
+    Read(path).assert_is_the_sample(1)
+
+
 def test_a_coarse_clock_gives_the_mean_rate(tmp_path):
     read = Read(write(tmp_path, timed([f"10:00:{k // 4:02}" for k in range(ROWS)])))
     assert read.rate == pytest.approx(4, rel=0.03)

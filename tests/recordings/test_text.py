@@ -15,7 +15,7 @@ CLEAN = "Zeit (µs),Stärke,Öl\n" + rows("{t:.1f},{x},{d}", 0.5)
 
 @pytest.fixture(params=["one block", "many blocks"])
 def blocks(request, monkeypatch):
-    """All blocks but the last take the fast parser, so small ones test that it agrees with the careful one."""
+    """All blocks but the last take the fast parser, so small ones test it against the careful one."""
     if request.param == "many blocks":
         monkeypatch.setattr(files, "BLOCK_ROWS", 23)
 
@@ -86,6 +86,12 @@ def test_a_hole_is_named_with_its_file_line_and_cause(tmp_path, row, cause):
 def test_text_among_the_first_rows_is_a_hole_and_not_a_heading(tmp_path, line):
     text = "x,d\n" + rows("{x},{d}", stop=line) + "bad,read\n" + rows("{x},{d}", start=line)
     assert f"line {line + 2}" in refusal(write(tmp_path, text)).detail
+
+
+@pytest.mark.parametrize("row", ["0,,1", "about 0,1.5,1.5", "n/a,n/a,n/a"])
+def test_a_bad_first_row_is_left_out_and_reported(tmp_path, row):
+    read = Read(write(tmp_path, f"t (ms),x,d\n{row}\n" + rows("{ms},{x},{d}", start=1)))
+    read.assert_is_the_sample(1000, ["rows_skipped"], slice(1, None))
 
 
 def test_a_row_that_lost_a_cell_is_a_hole_even_if_the_chosen_columns_are_filled(tmp_path):

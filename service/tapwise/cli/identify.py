@@ -23,6 +23,9 @@ def identify(
         str | None, option("--rows", READING, "Only these rows, counted from 0, STOP left out.", "START:STOP")
     ] = None,
     rate: options.RateOption = None,
+    resample: Annotated[
+        bool, option("--resample", READING, "Interpolate rows at uneven times onto an even grid.")
+    ] = False,
     iq: options.IqOption = False,
     raw: options.RawOption = None,
     channels: options.ChannelsOption = None,
@@ -82,6 +85,7 @@ def identify(
                 d=d,
                 iq=iq,
                 rows=_row_range(rows),
+                resample=resample,
                 options=ReadOptions(decimal, encoding, sheet, raw, channels),
             )
             recording = stack.enter_context(source)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tapwise.recordings.table import Column, Notice, RecordingError, Table
+from tapwise.recordings.table import Block, Column, Notice, RecordingError, Table
 from tapwise.recordings.text.cells import DAY_S
 from tapwise.recordings.units import is_unit, seconds_in, split_unit
 
@@ -20,6 +20,7 @@ _INDEX_NAME = re.compile(
 _SIGNAL_NAME = re.compile(r"(ch(an(nel)?)?|in(put)?|out(put)?|ref|[cduvy])[ _]?\d*")
 _FEWEST_ROWS = 3  # to see a ramp in
 _EVEN = 0.1  # a step within this share of the usual one is even
+_GAP = 0.6  # one further off than this is a gap or a restart, and is left out of the rate
 # Unix time between 2001 and 2096 has a size that gives its unit away.
 _EPOCH_S = (1e9, 4e9)
 _SERIAL_DAYS = (36_526, 73_051)  # 2000 to 2100, as spreadsheets count dates
@@ -37,9 +38,8 @@ def _usual(steps: np.ndarray) -> float:
 
 def _name(column: Column) -> str:
     """The column's own name in lower case, with the words of camelCase set apart."""
-    return re.sub(
-        r"(?<=[a-z])(?=[A-Z])", " ", split_unit(column.name)[0].rpartition(".")[2] or column.name
-    ).lower()
+    name = split_unit(column.name)[0].rpartition(".")[2] or column.name
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
 
 
 def _titled_unit_s(column: Column) -> float | None:
@@ -111,6 +111,7 @@ class Clock:
         self._first = self._last = math.nan
         self._count, self._sum = 0, 0.0
         self._regular_count, self._regular_sum = 0, 0.0  # of steps that are no gap or restart
+        self._jitter = 0.0  # the furthest that such a step is from the usual one
         self._least, self._most = math.inf, -math.inf
         self._uneven_count = 0
         self._first_uneven: tuple[int, float] | None = None
@@ -135,28 +136,31 @@ class Clock:
         if re.search("date|stamp", _name(column)) and _SERIAL_DAYS[0] < head[0] < _SERIAL_DAYS[1]:
             return DAY_S, False
         # Whole numbers could count rows, milliseconds or ticks. Fractions are seconds by custom.
-        unknown = np.all(head == np.round(head)) or column.unit.strip("-").lower() not in (
-            "",
-            "unit",
-            "units",
-        )
+        unknown = np.all(head == np.round(head)) or column.unit not in ("", "-")
         return None if unknown else 1.0, True
 
-    def follow(self, values: np.ndarray, places: np.ndarray) -> None:
-        values = values.real
-        if math.isnan(self._first):
-            self._first, self._last, values, places = values[0], values[0], values[1:], places[1:]
-        if not len(values):
-            return
+    def follow(self, block: Block) -> np.ndarray:
+        """Takes in the next rows, and returns their seconds since the first (0 if the unit is unknown)."""
+        values = block.values[:, self.index].real
+        opening = math.isnan(self._first)
+        if opening:
+            self._first = self._last = values[0]
         steps = _steps(np.concatenate([[self._last], values]), self._column)
         self._last = values[-1]
+        elapsed = (self._sum + np.cumsum(steps)) * (self._unit_s or 0.0)
+        if len(steps) > opening:
+            self._tally(steps[opening:], block.places[opening:])
+        return elapsed
+
+    def _tally(self, steps: np.ndarray, places: np.ndarray) -> None:
         self.usual_step = self.usual_step or _usual(steps)  # a live source may have begun with one row
         off = np.abs(steps - self.usual_step)
-        regular, uneven = off <= 0.6 * self.usual_step, off > _EVEN * self.usual_step
+        regular, uneven = off <= _GAP * self.usual_step, off > _EVEN * self.usual_step
         self._count += len(steps)
         self._sum += steps.sum()
         self._regular_count += int(regular.sum())
         self._regular_sum += steps[regular].sum()
+        self._jitter = max(self._jitter, off[regular].max(initial=0))
         self._least, self._most = min(self._least, steps.min()), max(self._most, steps.max())
         self._uneven_count += int(uneven.sum())
         if self._first_uneven is None and uneven.any():
@@ -175,7 +179,7 @@ class Clock:
         detail = (
             f"{self._table.at(place)}: {self._column} steps by {step:.6g} where the usual step is "
             f"{self.usual_step:.6g} ({self._uneven_count} of {self._count} steps are uneven). "
-            "The rows were taken as evenly spaced."
+            "The rows were taken as evenly spaced; identify --resample interpolates instead."
         )
         return [Notice("uneven_steps", detail)]
 
@@ -193,7 +197,7 @@ class Clock:
                 )
                 notices.append(Notice("unknown_time_unit", detail))
             return stated
-        rate = _simplest(count / span / self._unit_s, min((self._most - self._least) / span, 1e-3))
+        rate = _simplest(count / span / self._unit_s, min(2 * self._jitter / span, 1e-3))
         if table.rate and not math.isclose(rate, table.rate, rel_tol=0.01):
             if self._assumed and abs(math.remainder(math.log10(rate / table.rate), 3)) < 0.01:
                 return stated  # which shows that the column is in ms or µs

@@ -53,7 +53,7 @@ def live_samples(
                     raise _hole(fault)
                 started = True
                 if clock:
-                    clock.follow(block.values[start:stop, clock.index], block.places[start:stop])
+                    clock.follow(block[start:stop])
                 yield selection.samples(block[start:stop])
             elif skip_bad_rows or not started:
                 notify(_skipped(table.fault(block, start, needed), stop - start))

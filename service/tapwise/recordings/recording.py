@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from tapwise.recordings.formats import open_table
+from tapwise.recordings.resampling import resampled
 from tapwise.recordings.selection import select
 from tapwise.recordings.spool import Spool
 from tapwise.recordings.table import Notice, ReadOptions, RecordingError
@@ -84,25 +85,34 @@ def open_recording(
     d: str | None = None,
     iq: bool = False,
     rows: slice = slice(None),
+    resample: bool = False,
     options: ReadOptions | None = None,
 ) -> Iterator[Recording]:
     """Reads and checks a recording, and holds it in a temporary file until the block ends.
 
     `x` and `d` pick columns by name, or else by number from 1. With `iq` each signal is that column and the
-    next. `rows` counts the table's rows from 0.
+    next. `rows` counts the table's rows from 0. `resample` puts rows at uneven times on an even grid.
     """
     options = options or ReadOptions()
     inputs: list[str | None] = list(x) or [None]
     files = [(x_path, [*inputs, d])] if d_path is None else [(x_path, inputs), (d_path, [d])]
     with ExitStack() as stack:
+
+        def new_spool(width: int, is_complex: bool = False) -> Spool:
+            return stack.enter_context(closing(Spool(width, complex if is_complex else float)))
+
         tracks = []
         for path, wanted in files:
             channels = options.channels or len(wanted) * (2 if iq else 1)
-            with open_table(Path(path), replace(options, channels=channels)) as table:
+            # Columns that are not used may hold anything, so NumPy is kept quiet about them.
+            with (
+                open_table(Path(path), replace(options, channels=channels)) as table,
+                np.errstate(all="ignore"),
+            ):
                 selection = select(table, wanted, iq=iq)
-                spool = stack.enter_context(
-                    closing(Spool(len(wanted), complex if selection.complex else float))
-                )
-                with np.errstate(all="ignore"):  # columns that are not used may hold anything
-                    tracks.append(read_track(selection, rows, spool))
+                times = new_spool(1) if resample else None
+                track = read_track(selection, rows, new_spool(len(wanted), selection.complex), times)
+            tracks.append(
+                resampled(track, times, new_spool(len(wanted), selection.complex)) if times else track
+            )
         yield Recording(tracks)

@@ -24,8 +24,11 @@ class Track:
         return self.first_row + self.spool.rows
 
 
-def read_track(selection: Selection, rows: slice, spool: Spool) -> Track:
-    """Unusable rows at either end are left out and reported. Between usable rows they are a hole."""
+def read_track(selection: Selection, rows: slice, spool: Spool, times: Spool | None) -> Track:
+    """Unusable rows at either end are left out and reported. Between usable rows they are a hole.
+
+    The signals go to `spool`, and each row's time to `times`, if that is wanted and the table has it.
+    """
     table, needed = selection.table, selection.needed
     first_row = None
     before, after = _Unusable(), _Unusable()
@@ -49,7 +52,9 @@ def read_track(selection: Selection, rows: slice, spool: Spool) -> Track:
             )
         spool.append(selection.samples(block[start:stop]))
         if selection.clock:
-            selection.clock.follow(block.values[start:stop, selection.clock.index], block.places[start:stop])
+            elapsed = selection.clock.follow(block[start:stop])
+            if times:
+                times.append(elapsed)
     if first_row is None:
         raise RecordingError("no_data", f"{before.fault}, and no row is usable")
 

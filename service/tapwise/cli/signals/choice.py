@@ -20,16 +20,16 @@ _EXCERPT = 1 << 17
 _PLACES_TRIED = 16
 _MOST_TAPS = 1 << 14
 _SAMPLES_PER_TAP = 4  # fewer cannot train a filter within the first half
-_ALWAYS_TRIED_TAPS = 1024
+_CHEAP_TAPS = 256  # up to here, every candidate is tried
 _TRIAL_WORK = 2e10  # in nlms taps times samples: a few seconds
-_EQUAL_DB = 0.15  # within this of the best, the shorter filter wins
+_DB_PER_DOUBLING = 0.1  # what twice the taps must gain to be worth having
 _EXACT_DB = 120.0  # beyond this a fit is exact, and differences are rounding
 _OFFSET_SHARE = 0.2  # of the standard deviation: a mean this large is an offset beyond doubt
 _OFFSET_GAIN_DB = 1.0  # a smaller one counts if removing it gains this much
 _WHITENING_ORDER = 32
 _SIGNIFICANT = 5.5  # standard deviations: chance passes this once in 26 million lags
 _ONSET_SHARES = (0.02, 0.3)  # of the peak: where a clean response begins, and where a noisy one surely has
-_MARGINS = (2, 16)  # taps before the onset; a delay between two samples rings ahead of it
+_MARGINS = (0, 3, 16)  # taps before the onset; a delay between two samples rings ahead of it
 _LEAST_DELAY = 8  # less than this is not worth reporting apart from the weights
 
 
@@ -99,28 +99,32 @@ def _trial(x: np.ndarray, d: np.ndarray, settings: dict[str, Any]) -> float:
 def _length_and_delay(x: np.ndarray, d: np.ndarray, settings: dict[str, Any]) -> dict[str, Any]:
     most = max(1, min(_MOST_TAPS, len(d) // _SAMPLES_PER_TAP) // len(np.atleast_2d(x)))
     onsets, end = _extent(x, d)
-    found = {onset - margin for onset in onsets for margin in _MARGINS if onset - margin >= _LEAST_DELAY}
-    delays = [settings["delay"]] if "delay" in settings else [0, *sorted(found)]
-    scores: dict[tuple[int, int], float] = {}  # by taps, and by place in `delays`
+    found = {onset - margin for onset in onsets for margin in _MARGINS}
+    delays = sorted({delay if delay >= _LEAST_DELAY else 0 for delay in found}) or [0]
+    earliest = delays[0]
+    if "delay" in settings:
+        delays, earliest = [settings["delay"]], settings["delay"]
+    elif earliest:
+        delays = [0, *delays]  # in case the onset is mistaken
+    scores: dict[tuple[int, Any], float] = {}  # by taps and delay
 
-    def attempt(taps: int, which: int) -> None:
-        scores[taps, which] = _trial(x, d, settings | {"taps": taps, "delay": delays[which]})
+    def attempt(taps: int, delay: int | str) -> tuple[int, Any]:
+        """Tries one more candidate, and returns the best so far."""
+        reduction = _trial(x, d, settings | {"taps": taps, "delay": delay})
+        scores[taps, delay] = reduction - _DB_PER_DOUBLING * math.log2(taps)
+        return max(scores, key=scores.__getitem__)
 
-    def winner() -> tuple[int, int]:
-        return min(key for key, score in scores.items() if score >= max(scores.values()) - _EQUAL_DB)
-
+    best, leader = 1, earliest
     for taps in (1 << k for k in range(most.bit_length())):
         # Stop once the taps are well past both the best so far and the last sign of a response.
-        if taps > _ALWAYS_TRIED_TAPS and taps > 4 * winner()[0] and taps > 2 * end:
+        if taps > _CHEAP_TAPS and taps > 4 * best and taps > 2 * end:
             break
-        for which in range(len(delays)):
-            attempt(taps, which)
-    best, which = winner()
-    for taps in {round(best * share) for share in (0.625, 0.75, 0.875, 1.25, 1.5, 1.75)} - {best}:
-        if taps <= most:
-            attempt(taps, which)
-    best, which = winner()
-    return {"taps": best, "delay": delays[which]}
+        for delay in delays if taps <= _CHEAP_TAPS else {leader, earliest}:
+            best, leader = attempt(taps, delay)
+    shares = (0.625, 0.75, 0.875, 1.25, 1.5, 1.75) if best <= _CHEAP_TAPS else (0.75, 1.5)
+    for taps in sorted({min(round(best * share), most) for share in shares} - {best}):
+        best, leader = attempt(taps, leader)
+    return {"taps": best, "delay": leader}
 
 
 def _extent(x: np.ndarray, d: np.ndarray) -> tuple[list[int], int]:

@@ -48,8 +48,11 @@ def write_weights(path: Path, weights: np.ndarray, delay: int, rate: float | Non
         names = ["weight"] if weights.ndim == 1 else [f"weight_{k + 1}" for k in range(len(weights))]
         with path.open("w", newline="") as text:
             writer = csv.writer(text)
-            writer.writerow(["tap", "delay", *_part_names(names, np.iscomplexobj(weights))])
-            writer.writerows([tap, delay, *row] for tap, row in enumerate(_real_columns(weights).tolist()))
+            writer.writerow(
+                ["tap", "lag", *["lag_ms"] * bool(rate), *_part_names(names, np.iscomplexobj(weights))]
+            )
+            for tap, row in enumerate(_real_columns(weights).tolist()):
+                writer.writerow([tap, tap + delay, *([1000 * (tap + delay) / rate] if rate else []), *row])
         return f"Wrote the weights to {path}"
     with path.open("wb") as file:
         if suffix == ".npy":

@@ -8,7 +8,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator
 from scipy import signal
 
 from tapwise.cli.output import printable
@@ -21,6 +21,7 @@ _INPUT_COLOURS = (_MODEL, "#e08e0b", "#2a9d6f", "#8e5bbf", "#7a5c45")
 _FIT_SAMPLES = 400
 _MOST_STEMS = 128
 _UNEXCITED_DB = -30  # below the strongest band of x, the data says little about the response
+_PHASE_MARGIN_DEG = 25
 _TINY = np.finfo(float).tiny
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a dollar sign in a file name is not a formula
@@ -120,12 +121,18 @@ def _bode(magnitude: Axes, phase: Axes, recording: Recording, outcome: Outcome, 
     cycles = np.fft.fftshift(np.fft.fftfreq(points))
     shown = np.full(points, True) if recording.complex else cycles >= 1 / max(256, 4 * weights.shape[1])
     frequency = cycles[shown] * (rate or 1)
+    weak = _excitation_db(recording, cycles[shown]) < _UNEXCITED_DB
+    trusted = []
     for index, taps in enumerate(weights):
         response = np.fft.fftshift(np.fft.fft(taps, points))[shown]
         gain = 20 * np.log10(np.where(response != 0, np.abs(response), np.nan))
         magnitude.plot(frequency, gain, color=_colour(index))
-        phase.plot(frequency, np.degrees(np.unwrap(np.angle(response))), color=_colour(index))
-    weak = _excitation_db(recording, cycles[shown]) < _UNEXCITED_DB
+        degrees = np.degrees(np.unwrap(np.angle(response)))
+        phase.plot(frequency, degrees, color=_colour(index))
+        trusted.append(degrees if weak.all() else degrees[~weak])
+    # Where x is weak the phase wanders, and must not set the scale.
+    phase.set_ylim(np.min(trusted) - _PHASE_MARGIN_DEG, np.max(trusted) + _PHASE_MARGIN_DEG)
+    phase.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 1.8, 3.6, 4.5, 9]))  # multiples of 45 and 90
     phase.sharex(magnitude)
     for axes in (magnitude, phase):
         axes.fill_between(

@@ -14,6 +14,7 @@ from tapwise.recordings import Notice, Recording
 _LEADING_TAPS = 8
 _SAMPLES_PER_TAP, _FEWEST_SAMPLES = 4, 64  # below either, a filter has no time to settle
 _POOR_DB = 3.0
+_QUIET_SHARE = 0.05  # of the variance over the whole record
 _TRACKING_GAP_DB = 6.0
 
 
@@ -49,6 +50,9 @@ class Report:
             return [Notice("short_record", detail)]
         if adapting is None:
             return [Notice("constant_output", "d does not vary over the second half. Check --d and --rows.")]
+        if adapting < _POOR_DB and np.var(self.fit.d) < _QUIET_SHARE * self.outcome.d_variance:
+            detail = "d hardly moves in the second half, where the figure is taken. Pick the lively part with --rows."
+            return [Notice("quiet_second_half", detail)]
         if adapting < _POOR_DB and not self.outcome.warnings:
             detail = "x explains little of d. Check the columns; the system may also be noisy or not linear."
             return [Notice("poor_fit", detail)]

@@ -18,11 +18,9 @@ _NAME_CHARACTERS = 120
 
 def checked(settings: dict[str, Any]) -> FilterSettings:
     """The settings with their defaults filled in, or a FilterError that names what is wrong."""
-    from pydantic import ValidationError
-
     try:
         return FilterSettings(**settings)
-    except ValidationError:
+    except ValueError:
         return create_filter(**settings).settings  # raises the same fault, in plain words
 
 

@@ -1,0 +1,258 @@
+"""`tapwise identify`, through a real socket."""
+
+import csv
+
+import numpy as np
+import pytest
+import soundfile
+from scipy.io import loadmat
+from scipy.signal import lfilter
+from typer.testing import CliRunner
+
+from tapwise import create_filter
+from tapwise.cli.main import app
+from tapwise_client import Client
+from tests.needs import recording
+from tests.recordings.commands import run, strict_json
+from tests.recordings.samples import PLANT, Read, rows, signals, write
+
+SILVERBOX_ROWS = slice(45_000, 65_000)
+
+
+@pytest.fixture
+def invoke(server):
+    return lambda *words: CliRunner().invoke(app, ["identify", *map(str, words), "--url", server.url])
+
+
+@pytest.fixture
+def identify(invoke):
+    def report(*words):
+        result = invoke(*words, "--json")
+        assert result.exit_code == 0, result.exception
+        return strict_json(result.stdout)
+
+    return report
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(*columns):
+        np.save(tmp_path / "run.npy", np.column_stack(columns))
+        return tmp_path / "run.npy"
+
+    return save
+
+
+def codes(report):
+    return [warning["code"] for warning in report["warnings"]]
+
+
+def reduction_db(d, error):
+    half = len(d) // 2
+    return 10 * np.log10(np.var(d[half:]) / np.mean(np.abs(error[half:]) ** 2))
+
+
+def test_the_hair_dryer_on_a_server_of_its_own():
+    code, output, _ = run("identify", recording("instruments/dryer.dat"), "--taps", 32, "--json")
+    report = strict_json(output)
+    assert (code, report["samples"], len(report["weights"]), report["remove_dc"]) == (0, 1000, 32, True)
+    assert report["error_reduction_db"] >= 16
+
+
+def test_silverbox(identify):
+    report = identify(recording("instruments/SNLS80mV.csv"), "--rows", "45000:65000", "--taps", 256)
+    assert report["samples"] == 20_000
+    assert report["error_reduction_db"] >= 18
+
+
+@pytest.mark.parametrize(("name", "part"), [("dryer.dat", slice(0, 1000)), ("SNLS80mV.csv", SILVERBOX_ROWS)])
+def test_the_picked_length_is_near_the_best(identify, name, part):
+    path = recording(f"instruments/{name}")
+    read = Read(path, rows=part)
+    lengths = np.unique(np.geomspace(4, 512, 30).astype(int))
+    errors = (create_filter(taps=taps, remove_dc=True).process(read.x, read.d).error for taps in lengths)
+    best = max(reduction_db(read.d, error) for error in errors)
+    assert identify(path, "--rows", f"{part.start}:{part.stop}")["error_reduction_db"] >= best - 1.5
+
+
+def test_the_report_is_the_filters_own_result(identify, saved, tmp_path):
+    x, d = signals(70_001, noise=0.01)  # longer than one chunk
+    flags = ["--taps", 8, "--algorithm", "sm-nlms", "--param", "gamma=0.02", "--rate", 500]
+    report = identify(saved(x, d), *flags, "--residual", tmp_path / "e.npy")
+    reference = create_filter("sm-nlms", taps=8, gamma=0.02)
+    result = reference.process(x, d)
+    np.testing.assert_array_equal(np.load(tmp_path / "e.npy"), result.error)
+    assert report["weights"] == reference.weights.tolist()
+    assert report["error_reduction_db"] == pytest.approx(reduction_db(d, result.error))
+    assert report["update_rate"] == result.updates / len(d)
+    assert (report["samples"], report["sample_rate"], report["delay"], report["warnings"]) == (
+        70_001,
+        500,
+        0,
+        [],
+    )
+
+
+@pytest.mark.parametrize(("delay", "colour"), [(0, 0), (300, 0), (1500, 0.9)])
+def test_length_and_delay_come_from_the_data(identify, saved, delay, colour):
+    random = np.random.default_rng(delay)
+    plant = np.r_[np.zeros(delay), random.normal(size=24) * 0.9 ** np.arange(24)]
+    x = lfilter([1], [1, -colour], random.normal(size=12_000))
+    report = identify(saved(x, lfilter(plant, 1, x) + 0.01 * random.normal(size=len(x))))
+    assert delay - 16 <= report["delay"] <= delay
+    assert 24 <= report["taps"] <= 64
+    found = np.r_[np.zeros(report["delay"]), report["weights"]]
+    np.testing.assert_allclose(found[: len(plant)], plant, atol=0.02)
+    assert (report["picked"], report["warnings"]) == (["taps", "delay"], [])
+
+
+@pytest.mark.parametrize("offset", [5, 0.03])
+def test_an_offset_turns_remove_dc_on_unless_that_is_forbidden(invoke, identify, saved, offset):
+    x, d = signals(6000, noise=0.005)
+    path = saved(x, d + offset)
+    assert "on, as the recording has an offset" in invoke(path, "--taps", 4).stdout
+    with_it, without = (identify(path, "--taps", 4, *flag) for flag in ([], ["--no-remove-dc"]))
+    assert with_it["error_reduction_db"] > without["error_reduction_db"] + 5
+
+
+def test_several_inputs(identify, saved):
+    (x1, d1), (x2, d2) = signals(3000), signals(3000, PLANT[::-1], seed=2)
+    report = identify(saved(d1 + d2, x1, x2), "--x", 2, "--x", 3, "--taps", 3)
+    np.testing.assert_allclose(report["weights"], [PLANT, PLANT[::-1]], atol=1e-3)
+
+
+def test_iq(identify, saved, tmp_path):
+    x = signals(3000)[0] + 1j * signals(3000, seed=2)[0]
+    d = lfilter([1, 0.5 + 0.3j], 1, x)
+    report = identify(saved(x.real, x.imag, d.real, d.imag), "--iq", "--plot", tmp_path / "iq.png")
+    np.testing.assert_allclose(report["weights"], [[1, 0], [0.5, 0.3]], atol=1e-3)
+
+
+SLOW = ["--taps", 3, "--algorithm", "nlms", "--param", "mu=0.01"]
+
+
+def test_passes_improve_the_weights_but_not_the_figure(identify, saved):
+    path = saved(*signals(300))
+    once, often = (identify(path, *SLOW, "--passes", passes) for passes in (1, 20))
+    assert often["error_reduction_db"] == once["error_reduction_db"]
+    assert np.abs(once["weights"] - PLANT).max() > 0.1
+    np.testing.assert_allclose(often["weights"], PLANT, atol=1e-6)
+
+
+def test_held_out_samples_teach_nothing(identify, saved):
+    x, d = signals(600)
+    d[300:] *= 2
+    report = identify(saved(x, d), *SLOW, "--passes", 20, "--holdout")
+    np.testing.assert_allclose(report["weights"], PLANT, atol=1e-6)
+    assert report["error_reduction_db"] == pytest.approx(reduction_db(d, d / 2), abs=0.01)
+
+
+def test_compare_ranks_algorithms_and_reports_the_best(identify, invoke, saved):
+    path = saved(*signals(2000, noise=0.05))
+    report = identify(path, "--taps", 16, "--compare")
+    figures = {entry["algorithm"]: entry["error_reduction_db"] for entry in report["comparison"]}
+    assert list(figures.values()) == sorted(figures.values(), reverse=True)
+    assert (report["algorithm"], report["error_reduction_db"]) == next(iter(figures.items()))
+    assert figures["nlms"] == identify(path, "--taps", 16, "--algorithm", "nlms")["error_reduction_db"]
+    table = invoke(path, "--compare", "--algorithm", "nlms,sm-nlms").stdout.splitlines()[-2:]
+    assert {line.split()[1] for line in table} == {"nlms", "sm-nlms"}
+
+
+def read_csv_weights(path):
+    with path.open() as file:
+        table = list(csv.DictReader(file))
+    return int(table[0]["lag"]), [float(row["weight"]) for row in table]
+
+
+@pytest.mark.parametrize(
+    ("name", "read"),
+    [
+        ("w.csv", read_csv_weights),
+        ("w.npy", lambda path: (0, np.load(path))),
+        ("w.npz", lambda path: (np.load(path)["delay"], np.load(path)["weights"])),
+        ("w.mat", lambda path: (int(loadmat(path)["delay"].item()), loadmat(path)["weights"][0])),
+        ("w.WAV", lambda path: (0, soundfile.read(path)[0])),
+    ],
+)
+def test_exported_weights_carry_their_delay(identify, saved, tmp_path, name, read):
+    plant = np.r_[np.zeros(10), 4 * PLANT]
+    identify(saved(*signals(2000, plant)), "--taps", 3, "--delay", 10, "--weights", tmp_path / name)
+    delay, weights = read(tmp_path / name)
+    np.testing.assert_allclose(np.r_[np.zeros(delay), weights], plant, atol=1e-4)
+
+
+def test_the_residual_as_text_and_sound(identify, saved, tmp_path):
+    x, d = signals(500, noise=0.1)
+    for name in ("e.csv", "e.wav"):
+        identify(saved(x, d), "--taps", 4, "--rate", 8000, "--residual", tmp_path / name)
+    error = create_filter(taps=4).process(x, d).error
+    np.testing.assert_array_equal(np.loadtxt(tmp_path / "e.csv", skiprows=1), error)
+    np.testing.assert_allclose(soundfile.read(tmp_path / "e.wav")[0], error, rtol=1e-6)
+
+
+def test_the_plot_has_its_panels_and_names_stay_text(invoke, tmp_path):
+    path = write(tmp_path, "t,[red]in\x1b[2J,out\n" + rows("{t},{x},{d}"), r"$\bad{$.csv")
+    result = invoke(path, "--plot", tmp_path / "plot.svg")
+    assert r"[red]in\x1b[2J" in result.stdout
+    picture = (tmp_path / "plot.svg").read_text()
+    assert all(
+        title in picture for title in ("Fit", "Learning curve", "Impulse response", "Magnitude", "Phase")
+    )
+
+
+@pytest.mark.parametrize(
+    ("x", "d", "code"),
+    [
+        (*signals(5), "short_record"),
+        (signals(2000)[0], np.full(2000, 0.1), "constant_output"),
+        (np.zeros(2000), signals(2000)[1], "silent_input"),
+        (signals(400)[0], signals(400, seed=2)[1], "poor_fit"),
+        (
+            signals(400)[0],
+            signals(400)[1] * (np.arange(400) < 190) + 1e-3 * signals(400, seed=2)[0],
+            "quiet_second_half",
+        ),
+        (*signals(4000, np.r_[np.zeros(100), 1])[::-1], "output_leads_input"),
+    ],
+)
+def test_a_result_that_means_little_says_why(identify, saved, tmp_path, x, d, code):
+    assert code in codes(identify(saved(x, d), "--plot", tmp_path / "plot.png"))
+
+
+def test_sessions_are_removed_unless_kept(server, identify, tmp_path):
+    path = write(tmp_path, rows("{x},{d}"), "kept-or-not.csv")
+
+    def ours():
+        with Client(server.url) as client:
+            return [s.info["position"] for s in client.sessions() if path.name in (s.info["name"] or "")]
+
+    identify(path)
+    assert ours() == []
+    identify(path, "--keep")
+    assert ours() == [120]
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--rows 9", "START:STOP"),
+        ("--rows 9:3", "no rows"),
+        ("--delay -3", "--delay"),
+        ("--param mu", "NAME=VALUE"),
+        ("--param speed=1", "speed"),
+        ("--algorithm nlsm", "nlms"),
+        ("--algorithm nlms,rls", "--compare"),
+        ("--weights w.txt", ".csv"),
+        ("--residual scope.csv", "already uses"),
+        ("--plot nowhere/p.png", "no folder"),
+    ],
+)
+def test_bad_options_name_their_cause(invoke, tmp_path, monkeypatch, flags, cause):
+    monkeypatch.chdir(tmp_path)
+    assert cause in str(invoke(write(tmp_path, rows("{x},{d}")), *flags.split()).exception)
+
+
+def test_a_bad_file_gets_one_line_and_no_output(tmp_path):
+    code, output, errors = run("identify", write(tmp_path, "5,2\n3,4\n5,\n1,8\n9,1\n"), "--json")
+    assert (code, output, errors.count("\n")) == (1, b"", 1)
+    assert "scope.csv, line 3" in errors
