@@ -1,6 +1,7 @@
 import pytest
 
 from tapwise_client import Client
+from tests.servers import Server
 from tests.web.browser import Dashboard, chromium
 
 
@@ -22,3 +23,11 @@ def dashboard(browser):
 def api(server):
     with Client(server.url) as client:
         yield client
+
+
+@pytest.fixture(scope="session")
+def guarded(tmp_path_factory):
+    """A server that tests may kill and start again. Its token's marks are not allowed in a subprotocol."""
+    store = tmp_path_factory.mktemp("store") / "sessions.db"
+    with Server("--store", str(store), env={"TAPWISE_TOKEN": "s3cret(with)/odd=marks,too"}) as running:
+        yield running

@@ -10,20 +10,17 @@ from tapwise_client import Client
 from tests.servers import Proxy, Redis, Server
 from tests.web.browser import teach
 
-TOKEN = "open(sesame)/+="
 OUTAGE = "net::ERR_|closed before|50[23]"
 
 
-@pytest.fixture(scope="module")
-def guarded(tmp_path_factory):
-    store = tmp_path_factory.mktemp("store") / "sessions.db"
-    with Server("--store", str(store), env={"TAPWISE_TOKEN": TOKEN}) as server:
-        yield server
+@pytest.fixture
+def token(guarded):
+    return guarded.env["TAPWISE_TOKEN"]
 
 
 @pytest.fixture
-def owner(guarded):
-    with Client(guarded.url, TOKEN) as client:
+def owner(guarded, token):
+    with Client(guarded.url, token) as client:
         for session in client.sessions():
             session.delete()
         yield client
@@ -35,12 +32,12 @@ def sign_in(dashboard, token):
     dashboard.field("Token").press("Enter")
 
 
-def test_a_newcomer_gives_the_token_and_sees_sessions_come_and_go(dashboard, guarded, owner):
+def test_a_newcomer_gives_the_token_and_sees_sessions_come_and_go(dashboard, guarded, owner, token):
     page = dashboard.page
     dashboard.open(guarded.url)
     sign_in(dashboard, "wrong")
     expect(page.get_by_text("refused that token")).to_be_visible()
-    sign_in(dashboard, TOKEN)
+    sign_in(dashboard, token)
     expect(dashboard.heading()).to_have_text("No sessions yet")
     page.keyboard.press("Tab")
     expect(dashboard.button("Simulate a plant")).to_be_focused()
@@ -58,7 +55,7 @@ def test_a_newcomer_gives_the_token_and_sees_sessions_come_and_go(dashboard, gua
 
     dashboard.button("Stream to it from code").click()
     expect(dashboard.field("Snippet")).to_contain_text("TAPWISE_TOKEN")
-    assert TOKEN not in page.content()
+    assert token not in page.content()
     dashboard.expect_network_error("status of 404")
     session.delete()
     expect(dashboard.heading()).to_have_text("This session is gone")
@@ -88,10 +85,10 @@ def expect_to_be_live(dashboard):
         expect(dashboard.readout("Samples")).not_to_have_text(dashboard.readout("Samples").inner_text())
 
 
-def test_the_page_and_its_simulation_outlast_a_crash(dashboard, guarded, owner):
+def test_the_page_and_its_simulation_outlast_a_crash(dashboard, guarded, owner, token):
     dashboard.expect_network_error(OUTAGE)
     dashboard.open(guarded.url)
-    sign_in(dashboard, TOKEN)
+    sign_in(dashboard, token)
     dashboard.button("Simulate a plant").click()
     expect(dashboard.readout("Misalignment")).to_be_visible()
     guarded.kill()

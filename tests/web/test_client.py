@@ -9,17 +9,12 @@ import pytest
 
 from tapwise import create_filter
 from tests.needs import program
-from tests.servers import Server
 from tests.web.node_runner import HERE, SOCKETS, run_suite
 
-# Not one of these characters may stand in a subprotocol as it is.
-TOKEN = "s3cret(with)/odd=marks,too"
 
-
-@pytest.fixture(scope="module")
-def service():
-    with Server(env={"TAPWISE_TOKEN": TOKEN}) as server:
-        yield {"TAPWISE_URL": server.url, "TAPWISE_TOKEN": TOKEN}
+@pytest.fixture
+def service(guarded):
+    return {"TAPWISE_URL": guarded.url, **guarded.env}
 
 
 def test_rest(service):
@@ -31,22 +26,20 @@ def test_streams(service, socket):
     run_suite("stream.test.js", socket, **service)
 
 
-def test_a_killed_server_changes_no_bit(tmp_path):
+def test_a_killed_server_changes_no_bit(guarded, service, tmp_path):
     rng = np.random.default_rng(7)
     x = rng.standard_normal(20_000)
     d = np.convolve(x, rng.standard_normal(20))[: len(x)] + 0.01 * rng.standard_normal(len(x))
     (tmp_path / "signal.json").write_text(json.dumps({"x": x.tolist(), "d": d.tolist()}))
 
     command = [program("node"), HERE / "node" / "producer.js", tmp_path / "signal.json"]
-    with Server("--store", str(tmp_path / "sessions.db")) as server:
-        environment = os.environ | {"TAPWISE_URL": server.url}
-        with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as producer:
-            # Past a checkpoint, with answered blocks that only the client still holds.
-            progress = map(json.loads, producer.stdout)
-            next(now for now in progress if 0 < now["durable"] < now["position"] - 1000)
-            server.kill()
-            server.start()
-            *_, outcome = progress
+    with subprocess.Popen(command, env=os.environ | service, stdout=subprocess.PIPE, text=True) as producer:
+        # Past a checkpoint, with answered blocks that only the client still holds.
+        progress = map(json.loads, producer.stdout)
+        next(now for now in progress if 0 < now["durable"] < now["position"] - 500)
+        guarded.kill()
+        guarded.start()
+        *_, outcome = progress
 
     unbroken = create_filter()
     blocks = [(unbroken.process(*part), unbroken.weights) for part in np.split(np.stack([x, d]), 200, axis=1)]

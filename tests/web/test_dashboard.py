@@ -1,14 +1,13 @@
 """A session's page and the flows that lead to it, in Chromium. Each test fails on any console error."""
 
-import json
 import re
 import sys
-import time
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from tests.servers import wait_for
 from tests.web.browser import teach
 from tests.web.node_runner import CLIENT, run
 
@@ -27,8 +26,7 @@ def test_one_click_simulates_a_plant(dashboard, server, api):
     dashboard.button("Pause").click()
     held = dashboard.readout("Samples").inner_text()
     drawn = dashboard.plotted("lag", "plot.data")
-    while session.refresh()["position"] < int(held.replace(",", "")) + 600:
-        time.sleep(0.1)
+    wait_for(lambda: session.refresh()["position"] > int(held.replace(",", "")) + 1000)
     assert (dashboard.readout("Samples").inner_text(), dashboard.plotted("lag", "plot.data")) == (held, drawn)
     dashboard.button("Pause").click()
     expect(dashboard.readout("Samples")).not_to_have_text(held)
@@ -57,8 +55,7 @@ def test_a_race(dashboard, server, api):
     assert len({tuple(curve) for curve in curves}) == 4
 
     dashboard.page.get_by_role("link", name="Sessions").click()
-    while any(session.info["name"] == "Race" for session in api.sessions()):
-        dashboard.page.wait_for_timeout(100)
+    wait_for(lambda: all(session.info["name"] != "Race" for session in api.sessions()))
 
 
 def test_create_change_freeze_reset_and_delete(dashboard, server, api):
@@ -199,6 +196,14 @@ def test_values_are_read_and_zoomed_by_mouse_and_keyboard(dashboard, server, api
     assert span() == whole
 
 
+def test_a_true_response_that_begins_before_the_delay_is_in_view(dashboard, server, api):
+    session = api.create_session(taps=2, delay=3, initial_weights=[1, 2])
+    session.set_true_weights([0, 4, 0, 1, 2, 3])
+    dashboard.open(server.url, session)
+    lags, true, learned = dashboard.plotted("lag", "plot.data")
+    assert (lags, true, learned) == ([1, 2, 3, 4, 5], [4, 0, 1, 2, 3], [None, None, 1, 2, None])
+
+
 def test_complex_inputs_are_shown_one_at_a_time(dashboard, server, api):
     session = api.create_session("nlms", taps=1, inputs=2, complex=True)
     teach(session, [[1 + 2j], [3 - 4j]])
@@ -220,22 +225,19 @@ def test_an_echo_canceller_of_4096_taps_leaves_nothing_behind(dashboard, server,
         expect(dashboard.chart(title)).to_be_visible()
         expect(dashboard.readout(title)).to_have_text(re.compile(rf"\d {unit}"))
     expect(dashboard.readout("ERLE")).to_have_text(re.compile(r"^\d\d"))
-    assert dashboard.plotted("lag", "plot.data[0].length") == 4096
+    assert dashboard.plotted("lag", "plot.data[0].length") >= 4096
     dashboard.button("Stop").click()
 
-    devtools = dashboard.context.new_cdp_session(dashboard.page)
+    page = dashboard.page
+    dashboard.plotted("lag", "void (window.drawn = new WeakRef(plot))")
+    page.get_by_role("link", name="Sessions").click()
+    expect(dashboard.heading()).to_have_text("Sessions")
 
-    def after_a_visit():
-        dashboard.page.evaluate("location.hash = '#/'")
-        dashboard.page.wait_for_function("() => !document.querySelector('.uplot')")
-        dashboard.page.evaluate(f"location.hash = '#/sessions/{session.id}'")
-        dashboard.page.wait_for_function("() => document.querySelector('.uplot')")
-        devtools.send("HeapProfiler.collectGarbage")
-        return devtools.send("Runtime.getHeapUsage")["usedSize"]
+    def collected():
+        page.request_gc()
+        return page.evaluate("drawn.deref() === undefined")
 
-    # One page's charts hold over a megabyte.
-    heaps = [after_a_visit() for _ in range(5)]
-    assert heaps[-1] - heaps[0] < 1_500_000, json.dumps(heaps)
+    wait_for(collected)
 
 
 def test_dark_and_at_phone_width(dashboard, server, api):

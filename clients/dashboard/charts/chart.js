@@ -12,11 +12,15 @@ import { axisStyle, labelRoom, seriesStyle } from "./styles.js";
  * @typedef {{name: string, unit: string}} Axis
  */
 
+const DECADE_STEPS = [1, 2, 3, 5, 10, 20, 50, 100];
+const decades = (value) => (value > 0 ? Math.log10(value) : null);
+
 export class Chart {
   #unit;
   #axis;
   #zoom;
   #steady;
+  #log;
   #plot = null;
   #legend = h("span.legend");
   #cursorText = h("span.cursor");
@@ -27,6 +31,7 @@ export class Chart {
   #columns = [];
   #whole = [0, 1];
   #yRange = [0, 1];
+  #empty = true;
   /** uPlot finds no ticks for very small or large values, so it gets them divided by this power of ten. */
   #scale = 1;
 
@@ -39,6 +44,7 @@ export class Chart {
     this.#axis = axis;
     this.#zoom = zoom;
     this.#steady = new SteadyRange(range);
+    this.#log = range.log ?? false;
     this.#resetButton = h("button.unzoom", { hidden: true, onclick: () => zoom.reset() }, "Reset zoom");
     this.#area = h("div.plot", {
       tabIndex: 0,
@@ -117,7 +123,12 @@ export class Chart {
           space: 64,
           values: (_, at) => at.map((x) => brief(x)),
         }),
-        axisStyle({ size: labelRoom, space: 26, values: (_, at) => at.map((y) => brief(y * this.#scale)) }),
+        axisStyle({
+          ...(this.#log && { incrs: DECADE_STEPS }),
+          size: labelRoom,
+          space: 26,
+          values: (_, at) => at.map((y) => this.#label(y)),
+        }),
       ],
       series: [{}, ...traces.map(seriesStyle)],
       hooks: { setCursor: [() => this.#readOut()], draw: [() => this.#readOut()] },
@@ -129,17 +140,22 @@ export class Chart {
     const x = this.#x;
     const [from, to] = this.#zoom.range ?? this.#whole;
     const [first, last] = [x.findIndex((at) => at >= from), x.findLastIndex((at) => at <= to)];
-    this.#yRange = this.#steady.fit(this.#columns, first - 1, last + 1);
-    const scale = 10 ** Math.floor(Math.log10(this.#yRange[1] - this.#yRange[0]));
-    const rescaled = scale !== this.#scale;
+    const columns = this.#log ? this.#columns.map((column) => Array.from(column, decades)) : this.#columns;
+    this.#yRange = this.#steady.fit(columns, first - 1, last + 1);
+    const scale = this.#log ? 1 : 10 ** Math.floor(Math.log10(this.#yRange[1] - this.#yRange[0]));
     this.#scale = scale;
-    const scaled = this.#columns.map((column) =>
+    const scaled = columns.map((column) =>
       x.map((_, at) => (column[at] == null ? null : column[at] / scale)),
     );
+    this.#empty = scaled.every((column) => column.every((value) => value === null));
     this.#plot.setData([x, ...scaled]);
-    // The axis is drawn again only if its scaled limits changed, which a new scale alone need not do.
-    if (rescaled) this.#plot.redraw(false, true);
+    this.#plot.redraw(false, true); // By itself uPlot keeps an axis's labels until its limits change.
     this.#resetButton.hidden = !this.#zoom.range;
+  }
+
+  #label(y) {
+    if (this.#empty) return "";
+    return brief(this.#log ? 10 ** y : y * this.#scale);
   }
 
   #readOut() {

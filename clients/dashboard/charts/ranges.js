@@ -12,8 +12,8 @@ export class SteadyRange {
 
   /**
    * `fixed` never moves; `zero` keeps 0 in view; the range spans at least `least` and at most `most`, from
-   * the top down, so that one deep notch does not flatten the rest.
-   * @param {{fixed?: number[], zero?: boolean, least?: number, most?: number}} options
+   * the top down, so that one deep notch does not flatten the rest. With `log`, all these are in decades.
+   * @param {{fixed?: number[], zero?: boolean, least?: number, most?: number, log?: boolean}} options
    */
   constructor(options) {
     this.#options = options;

@@ -23,6 +23,12 @@ function frequencyAxis({ sample_rate: rate }) {
   return { name: "Frequency", unit, factor: rate / hertz };
 }
 
+/** A channel moved so many taps later, behind gaps, or earlier, losing its first taps. */
+function shifted({ re, im }, taps) {
+  const move = (part) => (taps > 0 ? [...Array(taps).fill(null), ...part] : part.slice(-taps));
+  return { re: move(re), im: im && move(im) };
+}
+
 /** A chart of taps, and the function that draws on it. */
 export function impulseChart(info, signal) {
   const axis = lagAxis(info);
@@ -71,10 +77,12 @@ export class ResponseCharts {
   draw(learned, truth, delay) {
     this.#shown = () => this.draw(learned, truth, delay);
     const own = learned[this.#input];
-    const delayed = (part) => part && Array.from(part).slice(delay);
-    const plant = truth && { re: delayed(truth[this.#input].re), im: delayed(truth[this.#input].im) };
-    this.#drawTaps(own, plant, delay);
-    this.#drawBode(own, plant);
+    const plant = truth?.[this.#input];
+    // The view begins with the filter, or earlier if the true response does.
+    const onset = plant?.re.findIndex((tap) => tap !== 0) ?? -1;
+    const first = onset < 0 ? delay : Math.min(onset, delay);
+    this.#drawTaps(shifted(own, delay - first), plant && shifted(plant, -first), first);
+    this.#drawBode(own, plant && shifted(plant, -delay));
   }
 
   #drawTaps(learned, truth, delay) {

@@ -18,10 +18,10 @@ function quantity(key, title, unit, more) {
   };
 }
 
-const parameter = (key, title) =>
+const parameter = (key, title, range) =>
   quantity(key, title, "", {
     format: significant,
-    range: { zero: true },
+    range,
     applies: (info) => key in info.params,
   });
 
@@ -42,8 +42,8 @@ export const QUANTITIES = [
   ERROR_LEVEL,
   ERLE,
   UPDATE_RATE,
-  parameter("alpha", "Alpha"),
-  parameter("gamma", "Gamma"),
+  parameter("alpha", "Alpha", { log: true, least: 2, most: 8 }),
+  parameter("gamma", "Gamma", { zero: true }),
   reading("delay_ms", "Delay", "ms"),
   reading("drift_ppm", "Drift", "ppm"),
 ];

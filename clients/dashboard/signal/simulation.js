@@ -31,7 +31,7 @@ export async function simulate(session, { sharesTruth = false } = {}) {
 }
 
 class Simulation {
-  options = DEFAULT_PLANT;
+  options;
   keepsChanging = true;
   #session;
   #plant;
@@ -41,6 +41,8 @@ class Simulation {
 
   constructor(session, stream, sharesTruth) {
     this.#session = session;
+    // A filter that tracks a bulk delay expects the response to have one onset.
+    this.options = "delay_ms" in session.info.stats ? { ...DEFAULT_PLANT, shape: "echo" } : DEFAULT_PLANT;
     this.#plant = new Plant(session.info, this.options);
     this.#run(stream, sharesTruth);
   }

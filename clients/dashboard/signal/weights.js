@@ -2,7 +2,7 @@
 
 import { decibels } from "../lib/format.js";
 
-/** @typedef {{re: ArrayLike<number>, im: ArrayLike<number> | null}} Channel */
+/** @typedef {{re: number[] | Float64Array, im: number[] | Float64Array | null}} Channel */
 
 /** @returns {Channel[]} From the service's JSON. */
 export function channelsOf(weights, { inputs, complex }) {

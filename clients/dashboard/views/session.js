@@ -16,7 +16,7 @@ import { firstSamplesPrompt, sessionBar } from "./session-bar.js";
 const SETTINGS_REFRESH_MS = 2000;
 const MOST_SNAPSHOTS_PER_S = 15;
 // Longer filters get fewer snapshots, which bounds the work of the service and of the page.
-const MOST_WEIGHTS_PER_S = 45_000;
+const MOST_WEIGHTS_PER_S = 60_000;
 // Digits that change faster than this cannot be read.
 const READOUT_S = 0.25;
 
@@ -83,6 +83,7 @@ class Display {
   #response;
   #trends;
   #snapshot = null;
+  #idleContent = null;
   #paused = false;
   #trendsAreStale = true;
   #readAt = -Infinity;
@@ -110,6 +111,10 @@ class Display {
   }
 
   add(snapshot) {
+    // An idle session's snapshots repeat, and drawing them would only spend the battery.
+    const idleContent = snapshot.state === "idle" ? JSON.stringify({ ...snapshot, time: 0 }) : null;
+    if (idleContent && idleContent === this.#idleContent) return;
+    this.#idleContent = idleContent;
     this.#snapshot = snapshot;
     if (this.#history.add(snapshot)) this.#trendsAreStale = true;
     this.#schedule();
@@ -129,7 +134,7 @@ class Display {
     this.#response.draw(learned, truth, snapshot.delay);
     if (this.#trendsAreStale) this.#trends.draw(this.#history.points);
     this.#trendsAreStale = false;
-    if (snapshot.state === "streaming" && Math.abs(snapshot.time - this.#readAt) < READOUT_S) return;
+    if (snapshot.state !== "idle" && Math.abs(snapshot.time - this.#readAt) < READOUT_S) return;
     this.#readAt = snapshot.time;
     const misalignment = truth ? misalignmentDb(learned, truth, snapshot.delay) : undefined;
     this.#readouts.update({ ...snapshot, misalignment });

@@ -13,6 +13,8 @@ const LONGEST_HEADER = 10;
 const ACCEPT_SUFFIX = "258EAFA5-E914-47DA-95CA-C5AB0DC85B11";
 const NORMAL_CLOSE = [0x03, 0xe8]; // 1000
 const ABNORMAL_CLOSE = 1006;
+// How long a closed connection waits for the other side to close too.
+const LINGER_MS = 1000;
 
 export class NodeWebSocket {
   OPEN = 1;
@@ -76,7 +78,9 @@ export class NodeWebSocket {
   close() {
     this.#write(OPCODE.close, NORMAL_CLOSE);
     this.readyState = 0;
-    (this.#connection ?? this.#request).destroy();
+    const connection = this.#connection?.end();
+    if (connection) setTimeout(() => connection.destroy(), LINGER_MS).unref();
+    else this.#request.destroy();
   }
 
   /**

@@ -16,6 +16,7 @@ const REFUSALS = new Map([
 ]);
 // setTimeout fires at once when given more than this.
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
+const CLOSE_WAIT_MS = 1000;
 
 export class Socket {
   /** @type {any[]} */
@@ -26,6 +27,9 @@ export class Socket {
   /** @type {ReturnType<typeof setTimeout> | undefined} */
   #deadline;
   #socket;
+  #confirmClose = () => {};
+  /** @type {Promise<void>} */
+  #closeConfirmed = new Promise((resolve) => (this.#confirmClose = resolve));
 
   /**
    * @param {string} url
@@ -46,6 +50,7 @@ export class Socket {
     // Some versions of Node send no close event after a failed handshake.
     this.#socket.onerror = () => this.close(new TapwiseError("unreachable", lost));
     this.#socket.onclose = ({ code, reason }) => {
+      this.#confirmClose();
       const [name, meaning] = REFUSALS.get(code) ?? ["unreachable", lost];
       this.close(new TapwiseError(name, reason || meaning));
     };
@@ -87,6 +92,14 @@ export class Socket {
     this.#cancelDeadline();
     this.#socket.close();
     this.#wake();
+  }
+
+  /** Close, and give the service a moment to confirm it, so that the next producer finds the session free. */
+  async leave() {
+    this.close();
+    const timer = setTimeout(this.#confirmClose, CLOSE_WAIT_MS);
+    await this.#closeConfirmed;
+    clearTimeout(timer);
   }
 
   #cancelDeadline() {

@@ -112,7 +112,7 @@ export class Stream {
     } finally {
       this.#connected = false;
       clearTimeout(this.#pollTimer);
-      this.#socket.close();
+      await this.#socket.leave();
     }
   }
 

@@ -85,6 +85,7 @@ test("a session has one producer, and close waits until all is stored", async ()
   await stream.close();
   assert.deepEqual([(await result).error.length, stream.position, stream.durable], [3, 3, 3]);
   await assert.rejects(stream.process([1], [1]), { code: "closed" });
+  for (let turn = 0; turn < 20; turn++) await (await session.stream()).close();
 });
 
 test("a small buffer slows a stream, and refuses to grow without bound", async () => {
