@@ -200,5 +200,10 @@ def warm_up() -> None:
     x = np.random.default_rng(0).standard_normal(_WARM_UP_SAMPLES)
     for algorithm in REGISTRY.values():
         for is_complex in {False, algorithm.complex}:
-            settings = {"sample_rate": 16000, "complex": is_complex, "remove_dc": True, "delay": "auto"}
+            settings: dict[str, Any] = {
+                "sample_rate": 16000,
+                "complex": is_complex,
+                "remove_dc": True,
+                "delay": "auto",
+            }
             create_filter(algorithm.name, params=algorithm.example, **settings).process(x, x)

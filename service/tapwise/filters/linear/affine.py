@@ -3,6 +3,9 @@
 With those windows as the rows of X, newest first, and R = X·Xᴴ + regularization·I:
 
     ap:  w ← w + μ·Xᴴ·R⁻¹·(their errors)        sm-ap:  w ← w + Xᴴ·R⁻¹·(e(1 − γ/|e|), 0, …, 0)
+
+Those zeros assume that full steps have kept the earlier errors within γ. The automatic regularization
+shortens steps, so with it sm-ap takes each earlier error's excess over γ in their place.
 """
 
 from __future__ import annotations
@@ -19,8 +22,8 @@ from .loop import drive
 from .membership import EzaAdjustable
 from .panel import SILENCE, TINY, UNKNOWN, Frame, Penalty
 from .passes import correlate, predict, step_along
-from .projection import VECTORS, project, relaxation
-from .scalars import ahead, power
+from .projection import VECTORS, project, relaxation, shrinkage
+from .scalars import ahead, power, size
 from .simd import fma, lanes, load, store, zeros
 
 if TYPE_CHECKING:
@@ -28,6 +31,9 @@ if TYPE_CHECKING:
 
 # The automatic regularization, over ‖x‖², is the error's share of the power of d, between these.
 _LEAST_LOADING, _MOST_LOADING = 1e-6, 0.01
+# With the automatic gamma it also takes this share of the caution: whitening x amplifies the noise, which
+# stops being worth it as the filter converges.
+_CAUTION_LOADING = 0.6
 # A window is left out when newer ones explain all but this share of it.
 _DEPENDENT = 1e-11
 
@@ -73,6 +79,16 @@ def _solve(gram: Any, loading: float, order: int, factor: Any, values: Any) -> N
 
 
 @inlined
+def _past_excess(f: Frame, i: int, window: Any, age: int) -> Any:
+    """The part of an earlier sample's error that the step should remove."""
+    panel = f.panel
+    e = f.desired[i - age] - predict(f, ahead(window, -age * panel.inputs))
+    if size(e) <= panel.gamma or (panel.guarded and power(e) > panel.suspect > 0):
+        return 0.0 * e
+    return e * (1.0 - panel.gamma / size(e))
+
+
+@inlined
 def _update(f: Frame, i: int, window: Any, e: Any, trust: float, _energy: float) -> tuple[bool, Any, float]:
     panel, order = f.panel, f.panel.order
     direction, gram = ahead(f.spare, f.padded), ahead(f.spare, 2 * f.padded)
@@ -81,24 +97,27 @@ def _update(f: Frame, i: int, window: Any, e: Any, trust: float, _energy: float)
     energy = gram[0].real
     if energy <= SILENCE:
         return False, e, UNKNOWN
-    values[0] = energy if panel.selective else e
-    for row in range(1, order):
-        values[row] = 0.0
-        if not panel.selective:
-            past = f.desired[i - row] - predict(f, ahead(window, -row * panel.inputs))
-            if not (panel.guarded and power(past) > max(panel.suspect, power(e)) and panel.suspect > 0):
-                values[row] = past
+    # `project` multiplies the direction by the newest error's excess over ‖x‖², so that is divided out here.
+    values[0], scale = e, 1.0 + 0.0 * e
+    if panel.selective:
+        excess = e * shrinkage(panel, e)
+        values[0], scale = energy, 0.0 * e
+        if panel.guarded and power(excess) > SILENCE:
+            scale = excess.conjugate() * (energy / power(excess))
+    for age in range(1, order):
+        values[age] = scale * _past_excess(f, i, window, age) if scale != 0 else scale
     loading = panel.regularization
     if panel.guarded:
         loading = energy * min(max(panel.noise / (panel.d_power + TINY), _LEAST_LOADING), _MOST_LOADING)
+        loading += _CAUTION_LOADING * panel.caution if panel.paced else 0.0
     _solve(gram, loading, order, factor, values)
     for k in range(0, f.padded, lanes(window)):
         blend = zeros(window)
-        for row in range(order):
-            blend = fma(values[row].conjugate(), load(window, k - row * panel.inputs), blend)
+        for age in range(order):
+            blend = fma(values[age].conjugate(), load(window, k - age * panel.inputs), blend)
         store(direction, k, blend)
     if panel.selective:
-        return project(f, window, direction, energy, e, trust)
+        return project(f, window, direction, window, energy, e, trust)
     return True, step_along(f, window, direction, panel.mu * relaxation(panel, energy, trust))[0], UNKNOWN
 
 

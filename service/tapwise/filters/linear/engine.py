@@ -74,7 +74,8 @@ class LinearEngine(Engine):
     def sizes(cls, settings: FilterSettings) -> dict[str, int]:
         """The panel's sizes."""
         length, order = settings.taps * settings.inputs, settings.params.get("order", 1)
-        padded = -(-length // WIDTH) * WIDTH
+        lanes = WIDTH // 2 if settings.complex else WIDTH
+        padded = -(-length // lanes) * lanes
         return {
             "inputs": settings.inputs,
             "length": length,

@@ -6,24 +6,38 @@ On healthy signals neither guard acts, and the filter is the textbook one.
 from typing import Any
 
 from ..compiler import helper, inlined
-from .levels import LEAP
+from .levels import mean_power, tick_share
 from .panel import TICK, TINY, Frame
 from .passes import energy_of
 from .scalars import power
 
-# The step is never normalised by less than this share of the usual ‖x‖²...
-_FLOOR_SHARE = 0.15
+# Steps shrink once ‖x‖² is below a floor, which is this share of its usual value...
+_FLOOR_SHARE = 0.1
 # ...unless the input, though quiet, still gives an output this many times stronger than the error.
 _CLEAR_RATIO = 12.0
 # A sample with this many times the usual power of d is suspect: 7 standard deviations.
 _SPIKE_RATIO = 50.0
+# The weights are given up when x rises to this many times its usual power, the error has this many times
+# the power of d, and white input would make y this many times stronger than d.
+_ONSET, _HARMFUL, _IMPLAUSIBLE = 2.0, 2.0, 10.0
+# The floor is also this share of the recent ‖x‖², and fades over this many filter lengths: a window that
+# drains into silence would otherwise take longer and longer steps.
+_RECENT_SHARE, _FADE_LENGTHS = 0.55, 2.0
 
 
 @inlined
 def set_guard(panel: Any) -> None:
     share = min(_FLOOR_SHARE, _CLEAR_RATIO * panel.error_power / (panel.d_level + TINY))
-    panel.floor = panel.length * panel.x_level * share
+    recent = _RECENT_SHARE * min(panel.x_power, panel.x_level)
+    fading = panel.floor * (1.0 - tick_share(panel) / _FADE_LENGTHS)
+    panel.floor = max(panel.length * max(share * panel.x_level, recent), fading)
     panel.suspect = _SPIKE_RATIO * panel.d_level
+
+
+@inlined
+def audibility(panel: Any, energy: float) -> float:
+    """The share of a step that a window with this energy may take."""
+    return (energy / panel.floor) ** 2 if energy < panel.floor else 1.0
 
 
 @helper
@@ -41,12 +55,19 @@ def weigh(f: Frame, window: Any, y: Any, d: Any) -> float:
 
 
 @inlined
-def is_lost(panel: Any, x_now: float) -> bool:
-    """Whether the weights are so wrong that zeros are better, as after fitting noise to a near-silent x.
+def is_lost(f: Frame, x_now: float, d_now: float) -> bool:
+    """Whether the weights are so wrong that zeros are better.
 
-    A spike in x alone also makes y stray, but x is then not loud for long, and y only until it has passed.
+    Fitting noise to a near-silent x leaves them far too large, which shows as soon as x gets louder. Else y
+    must stray for longer than a spike in x takes to pass.
     """
+    panel = f.panel
+    harmful = panel.strayed > 0 or panel.error_power > _HARMFUL * panel.d_power
     panel.stray_samples = (panel.stray_samples + TICK) * panel.strayed
     panel.strayed = 0.0
-    onset = min(x_now, panel.x_last, panel.x_before) > LEAP * panel.x_level
-    return panel.stray_samples > (2 * TICK if onset else panel.length + 4 * TICK)
+    lasting = min(x_now, panel.x_last, panel.x_before)
+    if harmful and lasting > _ONSET * panel.x_level > 0:
+        white_output = lasting * f.padded * mean_power(f.weights, f.padded)
+        if white_output > _IMPLAUSIBLE * max(d_now, panel.d_level):
+            return True
+    return panel.stray_samples > panel.length + 4 * TICK

@@ -15,7 +15,9 @@ SHORTEST = 40
 _RISE_TICKS = 16
 _FALL_SAMPLES = 8192
 # A lasting rise by this factor is a new level, and is taken at once.
-LEAP = 4.0
+_LEAP = 4.0
+# A brief rise counts as at most this factor, so that only bursts that keep coming lift the level.
+_BURST = 16.0
 # The noise estimate believes errors of up to this many times its own power.
 NOISE_HEADROOM = 2.0
 
@@ -66,21 +68,21 @@ def follow_levels(panel: Any, x_now: float, d_now: float) -> None:
     else:
         panel.noise = panel.error_power
 
-    # A usual level rises only on what lasts three ticks, so that a spike leaves it alone. It falls only
+    # The usual levels follow the louder ticks. A rise is lasting after three of them. They fall only
     # while x or d is still near its own, so that a pause, however long, is not taken for the new normal.
     busy = max(panel.x_power / (panel.x_level + TINY), panel.d_power / (panel.d_level + TINY))
     fall = min(busy, 1.0) * TICK / _FALL_SAMPLES
-    panel.x_level = _usual(panel.x_level, min(x_now, panel.x_last, panel.x_before), fall)
-    panel.d_level = _usual(panel.d_level, min(d_now, panel.d_last, panel.d_before), fall)
+    panel.x_level = _usual(panel.x_level, x_now, min(x_now, panel.x_last, panel.x_before), fall)
+    panel.d_level = _usual(panel.d_level, d_now, min(d_now, panel.d_last, panel.d_before), fall)
     panel.x_before, panel.x_last = panel.x_last, x_now
     panel.d_before, panel.d_last = panel.d_last, d_now
 
 
 @inlined
-def _usual(level: float, lasting: float, fall: float) -> float:
-    if lasting > LEAP * level:
+def _usual(level: float, now: float, lasting: float, fall: float) -> float:
+    if lasting > _LEAP * level:
         return lasting
-    return level + (lasting - level) * (1.0 / _RISE_TICKS if lasting > level else fall)
+    return level + (min(now, _BURST * level) - level) * (1.0 / _RISE_TICKS if now > level else fall)
 
 
 @inlined

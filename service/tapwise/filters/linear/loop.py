@@ -132,10 +132,11 @@ def _tick(f: Frame, i: int, position: int, adapt: bool) -> bool:
     panel = f.panel
     window = ahead(f.line, i * panel.inputs)
     x_now = mean_power(last_tick(f, window), TICK * panel.inputs)
-    if panel.guarded and is_lost(panel, x_now) and adapt:
+    d_now = mean_power(ahead(f.desired, i - TICK), TICK)
+    if panel.guarded and is_lost(f, x_now, d_now) and adapt:
         _start_again(f)
         return True
-    follow_levels(panel, x_now, mean_power(ahead(f.desired, i - TICK), TICK))
+    follow_levels(panel, x_now, d_now)
     if panel.guarded:
         set_guard(panel)
     if panel.paced:

@@ -13,7 +13,7 @@ from .projection import OWN_ENERGY, VECTORS, project
 
 @inlined
 def _update(f: Frame, _i: int, window: Any, e: Any, trust: float, _energy: float) -> tuple[bool, Any, float]:
-    return project(f, window, window, OWN_ENERGY, e, trust)
+    return project(f, window, window, window, OWN_ENERGY, e, trust)
 
 
 @kernel

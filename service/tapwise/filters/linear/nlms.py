@@ -6,6 +6,7 @@ from ..compiler import inlined, kernel
 from ..engine import Algorithm
 from ..params import Stepped
 from .engine import LinearEngine
+from .guard import audibility
 from .loop import drive
 from .panel import SILENCE, UNKNOWN, Frame
 from .passes import energy_of, step_along
@@ -19,7 +20,7 @@ def _update(f: Frame, _i: int, window: Any, e: Any, trust: float, energy: float)
     if energy <= SILENCE:
         return False, e, UNKNOWN
     # The division does not wait for e, so one multiplication is all that lies between two passes.
-    rate = panel.mu * trust / max(energy + panel.regularization, panel.floor)
+    rate = panel.mu * trust * audibility(panel, energy) / (energy + panel.regularization)
     y, energy = step_along(f, window, window, e * rate)
     return True, y, energy
 

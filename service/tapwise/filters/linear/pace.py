@@ -13,7 +13,7 @@ import math
 from typing import Any
 
 from ..compiler import inlined
-from .levels import believed_error, last_tick, mean_product, tick_share, typical_energy
+from .levels import NOISE_HEADROOM, believed_error, last_tick, mean_product, tick_share, typical_energy
 from .panel import TICK, TINY, Frame
 from .scalars import size
 
@@ -31,6 +31,8 @@ _ALARM = 1.65
 _ALARM_GAIN = 0.55
 # φ forgets this share over a length of updates, so that old steps do not drown out new ones.
 _LEAK = 0.9
+# It forgets this many times as fast while the error is well above the noise.
+_SURPRISE_LEAK = 3.0
 _COLOUR_TICKS = 16
 # gamma over the error's rms: low while most of the error can be learned, high once it is noise.
 # Gaussian noise passes the high bound on one sample in fifteen.
@@ -102,11 +104,15 @@ def _revise(panel: Any, energy: float, whiteness: float) -> None:
 def set_pace(f: Frame, window: Any, x_now: float, adapt: bool) -> None:
     panel = f.panel
     energy, whiteness = typical_energy(panel), _whiteness(f, window, x_now)
+    if panel.order > 1:
+        # Affine projection whitens x, until its loading grows with caution.
+        whiteness += (1.0 - whiteness) * (energy / (energy + panel.caution)) ** 3
     if adapt:
         _revise(panel, energy, whiteness)
     panel.vote_sum = panel.vote_squares = panel.vote_count = 0.0
     # With coloured input the old steps are what remembers the slow directions.
-    panel.leak = whiteness * _LEAK / panel.length
+    surprised = panel.error_power > NOISE_HEADROOM * panel.noise
+    panel.leak = min(0.5, whiteness * _LEAK * (_SURPRISE_LEAK if surprised else 1.0) / panel.length)
     rise = (panel.caution / energy - _RISE_FROM) / (_RISE_TO - _RISE_FROM)
     bound = _LOW_BOUND + (_HIGH_BOUND - _LOW_BOUND) * min(max(rise, 0.0), 1.0)
     panel.gamma = bound * math.sqrt(believed_error(panel))

@@ -45,6 +45,7 @@ _PARAMETERS = (
     "least_gain",
     "least_peak",
     "forgetting",
+    "haste",
 )
 
 # Last for one block only.

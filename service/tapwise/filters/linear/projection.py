@@ -11,6 +11,7 @@ sensitivities φ to the length of the steps and ψ to alpha.
 from typing import Any
 
 from ..compiler import inlined
+from .guard import audibility
 from .pace import cast_vote, paced_energy
 from .panel import SILENCE, UNKNOWN, AlphaRule, Frame, Penalty
 from .passes import energy_of, step_along
@@ -19,7 +20,7 @@ from .scalars import ahead, power, size
 from .simd import conj, fma, lanes, load, splat, store, total, zeros
 
 # What the engine keeps for these filters, in this order; ψ only with a penalty.
-VECTORS = ("weights", "step_sensitivity", "alpha_sensitivity")
+VECTORS: tuple[str, ...] = ("weights", "step_sensitivity", "alpha_sensitivity")
 # Passed for `norm` when the direction is x itself.
 OWN_ENERGY = -1.0
 
@@ -35,8 +36,10 @@ def relaxation(panel: Any, energy: float, trust: float) -> float:
     """The share of the textbook step that is taken: 1 unless the regularization is "auto"."""
     if not panel.guarded:
         return 1.0
-    least = max(panel.floor, paced_energy(panel, energy)) if panel.paced else panel.floor
-    return trust * energy / least if least > energy else trust
+    share = audibility(panel, energy)
+    if panel.paced:
+        share = min(share, energy / paced_energy(panel, energy))
+    return trust * share
 
 
 @inlined
@@ -53,9 +56,13 @@ def _sensitivities(f: Frame, window: Any, tracking: bool) -> tuple[Any, Any]:
 
 @inlined
 def project(
-    f: Frame, window: Any, direction: Any, norm: float, e: Any, trust: float
+    f: Frame, window: Any, direction: Any, basis: Any, norm: float, e: Any, trust: float
 ) -> tuple[bool, Any, float]:
-    """Update along `direction`, with `norm` for n. Uses the first spare vector. Returns as `drive` expects."""
+    """Update along `direction`, with `norm` for n, and return as `drive` expects.
+
+    A step wipes out the sensitivities' parts along `basis`: the direction itself, or x where the direction is
+    so oblique that they would grow. A penalty uses the first spare vector.
+    """
     panel, gradient = f.panel, f.spare
     penalised, tracking = panel.penalty != Penalty.NONE, panel.alpha_rule == AlphaRule.TRACKING
     zero = 0.0 * e
@@ -85,27 +92,27 @@ def project(
         cast_vote(panel, (excess.conjugate() * to_step).real * rate)
     if tracking:
         track_alpha(panel, (excess.conjugate() * to_alpha).real * (trust * trust))
-    gains = mu * e * relax, (excess - to_step) * rate, pull * along * inverse - to_alpha * rate
-    return True, _move(f, window, direction, gains, -pull), UNKNOWN
+    gains = mu * e * relax, excess * rate, -to_step * rate, pull * along * inverse - to_alpha * rate
+    return True, _move(f, window, direction, basis, gains, -pull), UNKNOWN
 
 
 @inlined
-def _move(f: Frame, window: Any, direction: Any, gains: Any, push: Any) -> Any:
-    """Add gain·conj(direction) to w, φ and ψ, and push·p to w and ψ; return the next sample's output."""
+def _move(f: Frame, window: Any, direction: Any, basis: Any, gains: Any, push: Any) -> Any:
+    """Move w, φ and ψ in one pass, and return the next sample's output."""
     panel = f.panel
     penalised, tracking = panel.penalty != Penalty.NONE, panel.alpha_rule == AlphaRule.TRACKING
     to_step, to_alpha = ahead(f.weights, f.padded), ahead(f.weights, 2 * f.padded)
     following, keep = ahead(window, panel.inputs), 1.0 - panel.leak
     y, mask = zeros(window), f.edge
     for k in range(0, f.padded, lanes(window)):
-        z = conj(mask * load(direction, k))
+        z, b = conj(mask * load(direction, k)), conj(mask * load(basis, k))
         w = fma(gains[0], z, load(f.weights, k))
-        store(to_step, k, fma(gains[1], z, keep * load(to_step, k)))
+        store(to_step, k, fma(gains[1], z, fma(gains[2], b, keep * load(to_step, k))))
         if penalised:
             p = load(f.spare, k)
             w = fma(push, p, w)
             if tracking:
-                store(to_alpha, k, fma(push, p, fma(gains[2], z, load(to_alpha, k))))
+                store(to_alpha, k, fma(push, p, fma(gains[3], b, load(to_alpha, k))))
         store(f.weights, k, w)
         y = fma(w, load(following, k), y)
         mask = splat(1.0)

@@ -1,4 +1,4 @@
-"""Filters that give each tap a gain of its own, and step along gains·x. The gains average 1, or are 0 or 1."""
+"""Filters that give each tap a gain of its own, and step along gains·x."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def _sum_above(f: Frame, least: float) -> tuple[float, float]:
 
 @inlined
 def _update(f: Frame, _i: int, window: Any, e: Any, trust: float, _energy: float) -> tuple[bool, Any, float]:
-    """Each gain is base + slope·max(|w|, least), or the oracle's mask."""
+    """The gains are base + slope·max(|w|, least), which average 1, or else the oracle's mask."""
     panel, direction = f.panel, f.spare
     least, base, slope = 0.0, 1.0, 0.0
     if not panel.constants:
@@ -56,7 +56,7 @@ def _update(f: Frame, _i: int, window: Any, e: Any, trust: float, _energy: float
         store(direction, k, gains * x)
         norm = fma(parts(gains * x), parts(x), norm)
         mask = splat(1.0)
-    return project(f, window, direction, total(norm) + panel.regularization, e, trust)
+    return project(f, window, direction, direction, total(norm) + panel.regularization, e, trust)
 
 
 @kernel

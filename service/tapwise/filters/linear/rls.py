@@ -15,8 +15,9 @@ from ..compiler import inlined, kernel
 from ..engine import Algorithm, Arrays, Params
 from ..params import AmountOrAuto, or_auto
 from .engine import LinearEngine
+from .levels import NOISE_HEADROOM
 from .loop import drive
-from .panel import SILENCE, UNKNOWN, Frame
+from .panel import SILENCE, TINY, UNKNOWN, Frame
 from .passes import energy_of, step_along
 from .projection import relaxation
 from .scalars import ahead, power
@@ -27,6 +28,10 @@ if TYPE_CHECKING:
 
 # The automatic memory, in filter lengths, and its least value in samples.
 _MEMORY_LENGTHS, _LEAST_MEMORY = 8, 256
+# When the error jumps, as it does when the plant changes, that memory is up to this many times shorter.
+_HASTE = 6.0
+# No window counts for more than this many usual ones, or a spike would outvote all that follows it.
+_LEVERAGE = 4.0
 # D starts at, and never exceeds, this over the power of x: directions that x does not excite would
 # otherwise grow without end. A given regularization leaves only a bound against overflow.
 _AUTO_CEILING, _SAFETY_CEILING = 100.0, 1e12
@@ -38,10 +43,13 @@ def _update(f: Frame, _i: int, window: Any, e: Any, trust: float, energy: float)
     if energy == UNKNOWN:
         energy = energy_of(f, window)
     # A sample that the guard doubts counts for less, and makes less be forgotten.
-    weight = relaxation(panel, energy, trust) if energy > SILENCE else 0.0
+    weight = relaxation(panel, energy, trust * trust) if energy > SILENCE else 0.0
+    if panel.guarded and energy > _LEVERAGE * panel.length * panel.x_level > 0:
+        weight *= _LEVERAGE * panel.length * panel.x_level / energy
     if weight <= SILENCE:
         return False, e, UNKNOWN
-    forgetting = 1.0 - (1.0 - panel.forgetting) * weight
+    haste = min(max(panel.error_power / (NOISE_HEADROOM * panel.noise + TINY), 1.0), panel.haste)
+    forgetting = 1.0 - (1.0 - panel.forgetting) * weight * haste
     ceiling = _AUTO_CEILING if panel.guarded else _SAFETY_CEILING
     first = ceiling = ceiling / max(energy / panel.length, panel.x_level)
     if panel.regularization > 0:
@@ -103,7 +111,10 @@ class Rls(LinearEngine):
         super().configure(settings)
         memory = max(_MEMORY_LENGTHS * self.taps * self.inputs, _LEAST_MEMORY)
         forgetting = settings.params["forgetting"]
-        self.set_panel(forgetting=1 - 1 / memory if forgetting == "auto" else forgetting)
+        if forgetting == "auto":
+            self.set_panel(forgetting=1 - 1 / memory, haste=_HASTE)
+        else:
+            self.set_panel(forgetting=forgetting, haste=1)
 
     def _triangle(self) -> tuple[np.ndarray, np.ndarray]:
         """U's columns, live, and which of their elements are in use."""

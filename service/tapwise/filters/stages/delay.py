@@ -55,7 +55,7 @@ class Delay(Stage):
         return head, self.ring[:, : count - head.shape[1]]
 
     def recall(self, x: np.ndarray, position: int, start: int, count: int) -> np.ndarray:
-        """`count` samples from index `start` of the block `x`, which is at `position`; before it if negative."""
+        """`count` samples from index `start`, which may be negative, of the block `x` at `position`."""
         old = self._columns(position + start, min(max(-start, 0), count))
         pieces = (*old, x[:, max(start, 0) : max(start + count, 0)])
         return np.concatenate(pieces, axis=1, out=np.empty((len(x), count), x.dtype))
@@ -68,7 +68,7 @@ class Delay(Stage):
 
 
 class AutoDelay(Delay):
-    """Finds the delay and follows it. It moves only at multiples of the finder's hop, and never while frozen."""
+    """Finds the delay and follows it, at multiples of the finder's hop and never while frozen."""
 
     def __init__(self, settings: FilterSettings, inner: Engine) -> None:
         super().__init__(settings, inner)
