@@ -17,7 +17,7 @@ from .fft import irfft, power, rfft, scaled
 # reaches about 25 over 16,384 lags; unrelated voices, whose pitch pulses line up by chance, reach more.
 SIGNIFICANT = 60.0
 # Squares are cut here when the background is measured, so that a peak does not count as its own background.
-_BACKGROUND_CUT = 16.0
+BACKGROUND_CUT = 16.0
 # A bin far below the frame's mean holds only the window's leakage, and one of x far below its own usual
 # level holds a pause. Below these shares, a bin's vote fades.
 _LEAKAGE, _PAUSE = 1e-3, 0.05
@@ -134,10 +134,15 @@ def survey(state: Correlator, gains: np.ndarray) -> tuple[int, float]:
                 strength[lag] += scale * correlation[lag - age * hop] ** 2
     peak, background = 0, 0.0
     for lag in range(len(strength)):
-        background += min(strength[lag], _BACKGROUND_CUT)
+        background += min(strength[lag], BACKGROUND_CUT)
         if strength[lag] > strength[peak]:
             peak = lag
     return peak, max(1.0, background / len(strength))
+
+
+def forget(state: Correlator) -> None:
+    state.cross.fill(0)
+    state.variance.fill(0)
 
 
 def check_correlator(state: Correlator) -> None:
@@ -230,7 +235,7 @@ class DelayFinder:
         )
         gains /= gains.max() + _NEGLIGIBLE
         _, background = _survey(state, gains / (np.sqrt(np.mean(gains**2)) + _NEGLIGIBLE))
-        energy = np.where(state.strength > _BACKGROUND_CUT * background, state.strength, 0)
+        energy = np.where(state.strength > BACKGROUND_CUT * background, state.strength, 0)
         before = np.concatenate([[0], np.cumsum(energy)])
         total = before[-1]
         missed = total - (before[np.minimum(np.arange(len(energy)) + self._taps, len(energy))] - before[:-1])
@@ -244,8 +249,8 @@ class DelayFinder:
 
     def reset(self) -> None:
         """Forget the evidence. The delay stands until there is new evidence against it."""
-        for array in (self._correlator.phases, self._correlator.cross, self._correlator.variance):
-            array.fill(0)
+        self._correlator.phases.fill(0)
+        forget(self._correlator)
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The whole state, live: copy into these arrays to restore it, then call `check`."""

@@ -29,7 +29,8 @@ _FIXED_WORK, _WORK_PER_PARTITION = 2000, 100
 
 class EchoParams(Params):
     suppress: bool = Field(
-        False, description="Also suppress the echo that the linear filter leaves. Adds up to 20 ms of latency."
+        False,
+        description="Also suppress the echo that the linear filter leaves. Adds up to 20 ms of latency.",
     )
 
     fixed: ClassVar[tuple[str, ...]] = ("suppress",)
@@ -55,6 +56,7 @@ class EchoCanceller(Engine):
         self.latency = suppressor.latency(self._layout) if self._mode else 0
         self._position = 0
         self._start(self._fixed or 0)
+        self._span.replay(0, 0)  # Changes nothing, but compiles the loop now and not on the first block.
 
     def _start(self, first_delay: int) -> None:
         layout = self._layout
@@ -84,9 +86,9 @@ class EchoCanceller(Engine):
         return self._span.stated_delay
 
     def readings(self) -> dict[str, float]:
-        """`delay_ms` is the lag of the response's strongest tap: 0 until there is one."""
+        """`delay_ms` is when the echo arrives: the lag of the first tap with half the size of the largest."""
         strength = np.abs(self._parts.pair.steady.response).max(axis=0)
-        lag = self._parts.far.now["delay"][0] + strength.argmax() if strength.any() else self.delay
+        lag = self._parts.far.now["delay"][0] + np.argmax(strength >= strength.max() / 2)
         return {
             "delay_ms": float(1000 * lag / self._layout.rate),
             "drift_ppm": float(1e6 * self._parts.drift.now["rate"][0]),
@@ -180,6 +182,9 @@ class EchoCanceller(Engine):
             "far.delay": (0, self._parts.far.longest_delay),
             "search.onset": (-1, reach),
             "search.peak": (-1, reach),
+            "search.rough_onset": (-1, reach),
+            "past.peak": (-reach, reach),
+            "drift.rate": (-drift.LARGEST_RATE, drift.LARGEST_RATE),
         }
         for name, array in self._state().items():
             array[...] = arrays[name]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..bulk_delay import SIGNIFICANT, Correlator, absorb, new_correlator, survey
+from ..bulk_delay import BACKGROUND_CUT, SIGNIFICANT, Correlator, absorb, forget, new_correlator, survey
 from ..compiler import helper
 from .layout import Layout, scalars
 
@@ -21,19 +21,23 @@ _KEEP = 0.94
 # A reflection can outdo the direct sound. The onset is the first lag, up to this many margins before
 # the peak, that has this share of its strength.
 _ONSET_MARGINS, _ONSET_SHARE = 4, 0.3
+# Reverberation, drift and double talk can leave no peak at all. The correlation's energy, by the frame and
+# averaged over a second of surveys, still rises there. Unrelated voices raise a stretch of it to about 1.2.
+_PROFILE_KEEP, _STRETCH, _RAISED = 0.94, 4, 1.45
 
 
 class Search(NamedTuple):
     correlator: Correlator
-    # `onset` and `peak` are the last survey's, in samples, or −1. `agreed` is 1 if the one before bears it
-    # out, and `found` is 1 if that has ever been so.
+    profile: np.ndarray
+    # `onset`, `peak` and `rough_onset` are the last survey's, in samples, or −1. `streak` counts the surveys
+    # in a row that agree on the onset, and `found` is 1 once there has been an echo.
     now: np.ndarray
     margin: int
     decimation: int
     no_gains: np.ndarray
 
 
-STATE = ("now",)
+STATE = ("profile", "now")
 
 
 def correlator_sizes(layout: Layout) -> tuple[int, int, int, int]:
@@ -45,11 +49,46 @@ def new_search(layout: Layout) -> Search:
     sizes = correlator_sizes(layout)
     return Search(
         correlator=new_correlator(*sizes),
-        now=scalars(onset=-1, peak=-1, agreed=0, found=0),
+        profile=np.ones(layout.samples(REACH_S) // layout.frame),
+        now=scalars(onset=-1, peak=-1, rough_onset=-1, streak=0, found=0),
         margin=min(layout.samples(_MARGIN_S), layout.taps // 2),
         decimation=sizes[-1],
         no_gains=np.zeros((0, 0)),
     )
+
+
+def start_afresh(search: Search) -> None:
+    forget(search.correlator)
+    search.profile.fill(1)
+
+
+@helper
+def _sharp_onset(search: Search, peak: int) -> int:
+    strength = search.correlator.strength
+    onset = max(peak - _ONSET_MARGINS * search.margin // search.decimation, 0)
+    while strength[onset] < _ONSET_SHARE * strength[peak]:
+        onset += 1
+    return onset * search.decimation
+
+
+@helper
+def _rough_onset(search: Search, background: float) -> int:
+    """Bring the profile up to date, and return the first lag of its strongest stretch, or −1."""
+    strength, profile = search.correlator.strength, search.profile
+    width = (len(search.correlator.shaped) - 1) // FRAMES_PER_HOP
+    for cell in range(len(profile)):
+        lags, total = strength[cell * width : (cell + 1) * width], 0.0
+        for lag in range(width):
+            total += min(lags[lag], BACKGROUND_CUT * background)
+        profile[cell] += (1 - _PROFILE_KEEP) * (total / (width * background) - profile[cell])
+    onset, strongest = -1, _RAISED * _STRETCH
+    for cell in range(len(profile) - _STRETCH + 1):
+        total = 0.0
+        for later in range(_STRETCH):
+            total += profile[cell + later]
+        if total > strongest:
+            onset, strongest = cell * width * search.decimation, total
+    return onset
 
 
 @helper
@@ -60,15 +99,17 @@ def watch(search: Search, frames: int, cancelling: bool) -> None:
         absorb(correlator, frames // FRAMES_PER_HOP, _KEEP)
     if frames % FRAMES_PER_SURVEY:
         return
-    previous, now.onset, now.peak, now.agreed = now.onset, -1, -1, 0
+    previous, streak = now.onset, now.streak
+    now.onset = now.peak = now.rough_onset = -1
+    now.streak = 0
     if cancelling and now.found:
+        for cell in range(len(search.profile)):
+            search.profile[cell] = 1.0
         return
     peak, background = survey(correlator, search.no_gains)
-    strength = correlator.strength
-    if strength[peak] > SIGNIFICANT * background:
-        onset = max(peak - _ONSET_MARGINS * search.margin // search.decimation, 0)
-        while strength[onset] < _ONSET_SHARE * strength[peak]:
-            onset += 1
-        now.onset, now.peak = onset * search.decimation, peak * search.decimation
-        if previous >= 0 and abs(now.onset - previous) <= search.margin:
-            now.agreed = now.found = 1
+    now.rough_onset = _rough_onset(search, background)
+    if correlator.strength[peak] > SIGNIFICANT * background:
+        now.onset, now.peak = _sharp_onset(search, peak), peak * search.decimation
+        now.streak = streak + 1 if abs(now.onset - previous) <= search.margin else 1
+    if now.streak > 1 or now.rough_onset >= 0:
+        now.found = 1

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler import helper
+from ..compiler import helper, inlined
 from ..fft import power, rfft
 from .kalman import Kalman
 from .layout import Layout, scalars
@@ -28,6 +28,7 @@ _INDEPENDENCE = 0.2
 _OUTLIER = 3.0
 # The share of the lag that is steered out in a frame.
 _STEERING = 0.2
+_SLIGHT_RATE, _SLIGHT_LAG = 10e-6, 0.2
 _NO_PRECISION = 1e-9
 
 
@@ -70,6 +71,12 @@ def measure(drift: Drift, kalman: Kalman) -> None:
     now.lag_variance *= 1 - lag_gain
 
 
+@inlined
+def within(delay: float, shortest: float, longest: float) -> float:
+    """Written so that not even a NaN gets past: a delay becomes an index."""
+    return min(delay, longest) if delay > shortest else shortest
+
+
 @helper
 def steer(drift: Drift, delay: float, shortest: float, longest: float) -> float:
     """Go on by a frame, and return the next frame's delay, from `shortest` to `longest`."""
@@ -81,8 +88,7 @@ def steer(drift: Drift, delay: float, shortest: float, longest: float) -> float:
         now.lag_variance, now.covariance = frame, 0.0
     fastest = frame * LARGEST_RATE
     wanted = delay + frame * now.rate + min(max(_STEERING * now.lag, -fastest), fastest)
-    # Written so that not even a NaN gets past: the delay becomes an index.
-    steered = min(wanted, longest) if wanted > shortest else shortest
+    steered = within(wanted, shortest, longest)
     now.lag = min(max(now.lag + frame * now.rate - (steered - delay), -frame), frame)
     return steered
 
@@ -92,6 +98,8 @@ def lose_lag(drift: Drift) -> None:
     drift.now["lag"], drift.now["lag_variance"], drift.now["covariance"] = 0, 1, 0
 
 
-def is_drifting(drift: Drift) -> bool:
+def is_pulling(drift: Drift) -> bool:
+    """Whether the delay has a real need to move."""
     now = drift.now[0]
-    return bool(abs(now["rate"]) > _OUTLIER * math.sqrt(abs(now["rate_variance"])))
+    sure_rate = abs(now["rate"]) > max(_OUTLIER * math.sqrt(abs(now["rate_variance"])), _SLIGHT_RATE)
+    return bool(sure_rate or now["lag"] < -_SLIGHT_LAG)

@@ -98,9 +98,13 @@ def close_frame(far: FarEnd, slot: int) -> None:
     """Transform the frame that has just filled into `slot` of the rings."""
     size, now = len(far.work), far.now[0]
     frame = size // 2
-    now.silent_frames += 1
+    now.silent_frames = min(now.silent_frames + 1, far.spectra.shape[1] + 2)
     for channel in range(len(far.aligned)):
-        aligned, flat, flat_power = far.aligned[channel], far.flat[channel, slot], far.flat_power[channel, slot]
+        aligned, flat, flat_power = (
+            far.aligned[channel],
+            far.flat[channel, slot],
+            far.flat_power[channel, slot],
+        )
         rfft(aligned[1:], far.spectra[channel, slot])
         for i in range(size):
             far.work[i] = aligned[i + 1] - far.emphasis * aligned[i]

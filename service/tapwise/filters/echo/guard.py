@@ -12,7 +12,7 @@ from .layout import TINY
 # A near-end voice and the echo can cancel by chance for a moment, so the brief view needs the wider margin.
 _BRIEF_KEEP, _BRIEF_MARGIN = 0.7, 2.0
 _LONG_KEEP, _LONG_MARGIN = 0.97, 1.03
-_AUDIBLE = 1000 * TINY
+_SILENCE = 1e6 * TINY
 _MIC, _CROSS, _ECHO = range(3)
 
 
@@ -45,7 +45,8 @@ def safe_gain(guard: np.ndarray, mic: np.ndarray, echo: np.ndarray) -> float:
     return gain
 
 
-@helper
-def removes(guard: np.ndarray, factor: float) -> bool:
-    """Whether, of late, the error has had less than 1/factor of the microphone's power."""
-    return factor * _error_energy(guard[1]) < guard[1, _MIC] - _AUDIBLE
+@inlined
+def share_left(guard: np.ndarray) -> float:
+    """The error's recent power over the microphone's, 1 at most."""
+    mic, cross, echo = guard[1, _MIC], guard[1, _CROSS], guard[1, _ECHO]
+    return min((mic - 2 * cross + echo + _SILENCE) / (abs(mic) + _SILENCE), 1.0)

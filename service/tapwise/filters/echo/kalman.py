@@ -1,9 +1,9 @@
 """A partitioned-block frequency-domain Kalman filter (after Enzner and Vary; Kuech, Mabande and Enzner).
 
 Each bin k of each partition p has a weight W and its variance P. With X the far end's spectra, E the
-error's, and Ψ the error's recent power:
+error's, Ψ the error's recent power and c the filter's caution:
 
-    G = P / (½·Σp P|X|² + Ψ)      W ← W + G·conj(X)·E      P ← P·(1 − ¼·G|X|²) + process noise
+    G = P / (0.6·Σp P|X|² + c·Ψ)   W ← W + G·conj(X)·E      P ← P·(1 − ¼·G|X|²) + process noise
 
 A near-end talker raises Ψ in the very frame in which they start, which is what holds the weights still.
 """
@@ -17,17 +17,17 @@ from ..fft import irfft, power, rfft, scaled
 from .far_end import FarEnd, slot_of
 from .layout import TINY, Layout, scalars
 
-_NOISE_KEEP = 0.8
-_NOISE_WEIGHT = 1.0
-# The error fills half of a transform's window, which halves its power and spreads it to the next bins.
-_ERROR_SHARE = 0.5
-_NEIGHBOUR_SHARE = 0.25
+_NOISE_KEEP = 0.75
+# The error fills half of a transform's window. That about halves its power, spreads this share of it to
+# each neighbouring bin, and leaves a frame a quarter of the information of a whole window.
+_ERROR_SHARE = 0.6
+_NEIGHBOUR_SHARE = 0.2
 _CERTAINTY = 0.25
 # The microphone's offset is no echo; it is followed at this rate per frame and kept out of the error.
 _OFFSET_RATE = 0.03
 # An update gives a partition taps beyond its length, and cutting them takes two transforms. The first
 # partitions, where the energy is, are cut every frame; the others take turns.
-_ALWAYS_CUT = 3
+_ALWAYS_CUT = 4
 _CUT_EVERY = 6
 
 
@@ -76,7 +76,7 @@ def apply(weights: np.ndarray, spectra: np.ndarray, newest: int, first: int, tot
 
 
 @helper
-def predict(kalman: Kalman, far: FarEnd, newest: int, wanted: np.ndarray) -> None:
+def predict(kalman: Kalman, far: FarEnd, newest: int, wanted: np.ndarray, caution: float) -> None:
     """Find the error against `wanted`, a pre-emphasised frame of the microphone, and the gain's divisor."""
     channels, partitions, bins = kalman.weights.shape
     frame, now, doubt = bins - 1, kalman.now[0], kalman.doubt
@@ -101,7 +101,7 @@ def predict(kalman: Kalman, far: FarEnd, newest: int, wanted: np.ndarray) -> Non
         kalman.noise[k] = _NOISE_KEEP * kalman.noise[k] + (1 - _NOISE_KEEP) * power(kalman.error[k]) + TINY
         beside = doubt[abs(k - 1)] + doubt[frame - abs(frame - k - 1)]
         spread = (1 - 2 * _NEIGHBOUR_SHARE) * doubt[k] + _NEIGHBOUR_SHARE * beside
-        kalman.inverse[k] = 1 / (_ERROR_SHARE * spread + _NOISE_WEIGHT * kalman.noise[k])
+        kalman.inverse[k] = 1 / (_ERROR_SHARE * spread + caution * kalman.noise[k])
 
 
 @helper
@@ -117,7 +117,7 @@ def correct(kalman: Kalman, far: FarEnd, newest: int, wander: float, prior: np.n
             for k in range(bins):
                 w[k] += scaled(x[k].conjugate() * error[k], variance[k] * inverse[k])
             for k in range(bins):
-                left = variance[k] * max(1 - _CERTAINTY * variance[k] * inverse[k] * x_power[k], 0.5)
+                left = variance[k] * (1 - _CERTAINTY * variance[k] * inverse[k] * x_power[k])
                 variance[k] = left + wander * max(power(w[k]) + floor - left, 0.0)
 
 
@@ -128,7 +128,7 @@ def constrain(kalman: Kalman, frames: int) -> None:
     frame = bins - 1
     for channel in range(channels):
         for p in range(partitions):
-            if p < _ALWAYS_CUT or p == partitions - 1 or (frames + p) % int(_CUT_EVERY) == 0:
+            if p < _ALWAYS_CUT or p == partitions - 1 or (frames + p) % _CUT_EVERY == 0:
                 taps = kalman.response[channel, p * frame : (p + 1) * frame]
                 irfft(kalman.weights[channel, p], kalman.work)
                 for i in range(len(taps)):

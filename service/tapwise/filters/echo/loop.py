@@ -8,18 +8,19 @@ import numpy as np
 from ..compiler import helper, kernel
 from ..fft import irfft
 from .delay import FRAMES_PER_HOP, Search, watch
-from .drift import Drift, measure, steer
+from .drift import Drift, measure, steer, within
 from .far_end import FarEnd, add_filtered, align, close_frame, is_silent
-from .guard import new_guard, removes, safe_gain
+from .guard import new_guard, safe_gain, share_left
 from .kalman import apply
 from .layout import Layout, scalars
 from .pair import Pair, learn, rest
 from .suppressor import Suppressor, exchange, suppress
 
-# Bits of `mode`. A replay takes its samples from the histories, and answers nothing.
+# Bits of `mode`. A replay takes its samples from the histories, and answers nothing; without ADAPT, it
+# only refills the far end's spectra.
 ADAPT, SUPPRESS, REPLAY = 1, 2, 4
-# Power ratios of microphone to error: at the first there is surely an echo, at the second it is well in hand.
-_ECHO_PRESENT, _CANCELLING = 2.0, 10.0
+# Shares of the microphone's power left: under the first there is an echo, under the second it is in hand.
+_ECHO_PRESENT, _CANCELLING = 0.5, 0.1
 _HEADROOM = 1000.0
 
 
@@ -116,7 +117,7 @@ def run(
                 _store(x[channel, block], recent[channel], at)
             _store(d[block], near.history, position)
             _store(d[block], recent[len(x)], at)
-        if not mode & ADAPT:
+        if live and not mode & ADAPT:
             now.frozen = now.gain = now.last_gain = 1
 
         align(far, position, count)
@@ -140,6 +141,9 @@ def run(
 
         start, delay = frames * frame, far.now[0].delay
         close_frame(far, frames % len(pair.prior))
+        if mode == REPLAY:
+            far.now[0].delay = within(delay + frame * drift.now[0].rate, 0.0, far.longest_delay)
+            continue
         now.last_gain = now.gain
         now.gain = safe_gain(near.guard, near.history[start % len(near.history) :][:frame], near.echo)
         if not now.frozen and not is_silent(far) and _emphasise(near, start, far.emphasis):
@@ -155,10 +159,10 @@ def run(
         now.frozen = 0
         if not live:
             continue
-        watch(search, frames + 1, removes(near.guard, _CANCELLING))
+        watch(search, frames + 1, share_left(near.guard) < _CANCELLING)
         health = steady.noise[0] + steady.response[0, 0] + pair.agile.noise[0] + drift.now[0].lag
         if mode & SUPPRESS:
-            present = search.now[0].found != 0 or removes(near.guard, _ECHO_PRESENT)
+            present = search.now[0].found != 0 or share_left(near.guard) < _ECHO_PRESENT
             suppress(suppressor, steady.doubt, pair.take, pair.now[0].coupling, present, is_silent(far))
             health += suppressor.removed[0]
         if now.unsound or not math.isfinite(health):

@@ -7,6 +7,7 @@ where it has been the larger, it is pulled back. The steady filter starts certai
 so it holds nothing that has not proved itself.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,29 +18,34 @@ from .far_end import FarEnd
 from .kalman import Kalman, constrain, correct, new_kalman, predict, set_response
 from .layout import TINY, Layout, scalars
 
-_STEADY_WANDER = 1e-5
-_AGILE_WANDER = 0.01
+# Process noise, as a share of |W|² a frame. The agile filter's grows with its lead, a sign of change.
+_STEADY_WANDER, _AGILE_WANDER, _WANDER_PER_LEAD = 3e-6, 0.005, 0.5
+# The agile filter also expects this share of the prior where it has no weight yet.
 _AGILE_FLOOR = 0.3
-# The prior: an echo's energy stays level over the room left for its onset, then falls at this rate.
-_ONSET_S, _DECAY_DB_PER_S = 0.024, 80.0
-_LOWEST_PRIOR = 0.01
-_FIRST_VARIANCE = 1.0
+# How much of the error each filter puts down to the near end.
+_STEADY_CAUTION, _AGILE_CAUTION = 1.5, 0.4
+# The variance of weights that are handed in, as a share of |W|².
 _GIVEN_DOUBT = 0.003
-# The coupling, the echo's power over the far end's, sets the scale of the prior. It is the regression of
-# one power on the other, each smoothed over a syllable.
+
+# The prior: an echo's energy is level over the room left for its onset, then falls as in a living room.
+_ONSET_S, _DECAY_DB_PER_S, _LOWEST_PRIOR = 0.024, 100.0, 0.02
+# The coupling, the echo's power over the far end's, gives the prior its scale, whatever the units. It is the
+# regression, over about two seconds, of one power on the other, each smoothed over a syllable.
 _POWER_KEEP, _COUPLING_KEEP = 0.95, 0.996
-_WIDEST_COUPLING = 1e60
-# The lead is the agile filter's advantage, (Es² − Ea²)/(Es² + Ea²), over nearby bins and recent frames.
-_BAND = 12
-_LEAD_KEEP = 0.9
-_TAKE_LEAD = 0.1
-_TRUST = 0.1
-_TRUST_FROM = 1.0
-_TRUST_MAX = 3.0
-_TAKE_RATE = 2.0
-_TAKE_DOUBT = 1.0
-_GIVE_LEAD = 0.1
-_GIVE_RATE = 0.5
+_COUPLING_STEP, _WIDEST_COUPLING = 1.1, 1e60
+
+# The lead is the agile filter's advantage, (|Es|² − |Ea|²)/(|Es|² + |Ea|²), over so many bins to each side
+# and over recent frames. Beyond a threshold, the gap between the filters closes at a rate per unit of lead.
+_BAND, _LEAD_KEEP, _THRESHOLD = 12, 0.9, 0.1
+_TAKE_RATE, _GIVE_RATE = 2.0, 0.5
+# The share of the agile filter's variance that comes with its weights.
+_TAKEN_DOUBT = 0.6
+# The agile filter can mimic a near-end vowel for a moment. The surer the steady filter is, the more such a
+# mistake would cost, so its threshold rises with each decade of echo over doubt between these two.
+_TRUST_PER_DECADE, _FIRST_DECADE, _LAST_DECADE = 0.1, 1.0, 4.0
+_TRUST_KEEP = 0.98
+# The lead that drives the process noise is that of the bins up to about 4 kHz.
+_VOICE_BINS = 64
 
 
 class Pair(NamedTuple):
@@ -79,17 +85,17 @@ def _rescale(pair: Pair, far_power: np.ndarray, wanted: np.ndarray) -> None:
         heard += (wanted[i] - agile.now[0].offset) ** 2
         for channel in range(channels):
             sent += far_power[channel, i] / (2 * (bins - 1))
-    now.far_power = _POWER_KEEP * now.far_power + sent + TINY**0.5
+    now.far_power = _POWER_KEEP * now.far_power + sent + math.sqrt(TINY)
     now.mic_power = _POWER_KEEP * now.mic_power + heard
     now.product = _COUPLING_KEEP * now.product + now.far_power * now.mic_power
     now.square = _COUPLING_KEEP * now.square + now.far_power**2
     coupling = min(max(now.product / now.square, 1 / _WIDEST_COUPLING), _WIDEST_COUPLING)
-    if now.coupling / 1.1 < coupling < now.coupling * 1.1:
+    if now.coupling / _COUPLING_STEP < coupling < now.coupling * _COUPLING_STEP:
         return
     for channel in range(channels):
         for p in range(partitions):
             w, steady = agile.weights[channel, p], pair.steady.weights[channel, p]
-            variance, first = agile.variance[channel, p], _FIRST_VARIANCE * coupling * pair.prior[p]
+            variance, first = agile.variance[channel, p], coupling * pair.prior[p]
             if now.coupling == 0:
                 for k in range(bins):
                     variance[k] = first
@@ -103,28 +109,41 @@ def _rescale(pair: Pair, far_power: np.ndarray, wanted: np.ndarray) -> None:
 
 
 @helper
-def _compare(pair: Pair) -> None:
-    bins = len(pair.lead)
-    steady, agile = pair.steady.work, pair.agile.work
-    for k in range(bins):
-        steady[k], agile[k] = power(pair.steady.error[k]), power(pair.agile.error[k])
+def _trust(pair: Pair) -> float:
+    """What the steady filter's record adds to the threshold."""
+    now, steady, frame = pair.now[0], pair.steady, len(pair.lead) - 1
     echo = doubt = TINY
+    for i in range(frame):
+        echo += frame * steady.echo[frame + i] ** 2
+        doubt += steady.doubt[i]
+    now.echo, now.doubt = _TRUST_KEEP * now.echo + echo, _TRUST_KEEP * now.doubt + doubt
+    decades = min(max(math.log10(now.echo / now.doubt), _FIRST_DECADE), _LAST_DECADE)
+    return _TRUST_PER_DECADE * (decades - _FIRST_DECADE)
+
+
+@helper
+def _compare(pair: Pair) -> float:
+    """Set `take` and `give` from the lead in each band, and return the mean lead."""
+    bins, threshold = len(pair.lead), _THRESHOLD + _trust(pair)
+    differences, totals, powers = pair.take, pair.give, pair.steady.work
     for k in range(bins):
-        doubt += pair.steady.doubt[k]
-        echo += bins * pair.steady.echo[bins - 2 + k] ** 2
-    now = pair.now[0]
-    now.echo = 0.98 * now.echo + echo
-    now.doubt = 0.98 * now.doubt + doubt
-    trust = _TRUST * min(max(np.log10(now.echo / now.doubt) - _TRUST_FROM, 0.0), _TRUST_MAX)
+        differences[k], totals[k] = 0.0, TINY
+    for sums, sign in ((differences, -1.0), (totals, 1.0)):
+        for k in range(bins):
+            powers[k] = power(pair.steady.error[k]) + sign * power(pair.agile.error[k])
+        for offset in range(-_BAND, _BAND + 1):
+            into, beside = sums[max(-offset, 0) :], powers[max(offset, 0) :]
+            for k in range(bins - abs(offset)):
+                into[k] += beside[k]
     for k in range(bins):
-        difference, total = 0.0, TINY
-        for near in range(max(k - int(_BAND), 0), min(k + int(_BAND) + 1, bins)):
-            difference += steady[near] - agile[near]
-            total += steady[near] + agile[near]
-        lead = _LEAD_KEEP * pair.lead[k] + (1 - _LEAD_KEEP) * difference / total + TINY
+        lead = _LEAD_KEEP * pair.lead[k] + (1 - _LEAD_KEEP) * differences[k] / totals[k] + TINY
         pair.lead[k] = lead
-        pair.take[k] = min(max(_TAKE_RATE * (lead - _TAKE_LEAD - trust), 0.0), 1.0)
-        pair.give[k] = min(max(_GIVE_RATE * (-lead - _GIVE_LEAD), 0.0), 1.0)
+        pair.take[k] = min(max(_TAKE_RATE * (lead - threshold), 0.0), 1.0)
+        pair.give[k] = min(max(_GIVE_RATE * (-lead - _THRESHOLD), 0.0), 1.0)
+    voice, total = pair.lead[:_VOICE_BINS], 0.0
+    for k in range(len(voice)):
+        total += voice[k]
+    return total / len(voice)
 
 
 @helper
@@ -140,7 +159,7 @@ def _exchange(pair: Pair) -> None:
                 agile[k] -= scaled(gap, give[k])
             variance, wider = pair.steady.variance[channel, p], pair.agile.variance[channel, p]
             for k in range(bins):
-                variance[k] += take[k] * max(_TAKE_DOUBT * wider[k] - variance[k], 0.0)
+                variance[k] += take[k] * max(_TAKEN_DOUBT * wider[k] - variance[k], 0.0)
 
 
 @helper
@@ -148,11 +167,11 @@ def learn(pair: Pair, far: FarEnd, frames: int, wanted: np.ndarray) -> None:
     """Learn from the stream's frame number `frames`, in which the pre-emphasised microphone is `wanted`."""
     newest = frames % len(pair.prior)
     _rescale(pair, far.flat_power[:, newest], wanted)
-    predict(pair.steady, far, newest, wanted)
-    predict(pair.agile, far, newest, wanted)
-    _compare(pair)
+    predict(pair.steady, far, newest, wanted, _STEADY_CAUTION)
+    predict(pair.agile, far, newest, wanted, _AGILE_CAUTION)
+    wander = _AGILE_WANDER + _WANDER_PER_LEAD * max(_compare(pair), 0.0)
     correct(pair.steady, far, newest, _STEADY_WANDER, pair.prior, 0.0)
-    correct(pair.agile, far, newest, _AGILE_WANDER, pair.prior, _AGILE_FLOOR * pair.now[0].coupling)
+    correct(pair.agile, far, newest, wander, pair.prior, _AGILE_FLOOR * pair.now[0].coupling)
     _exchange(pair)
     constrain(pair.steady, frames)
     constrain(pair.agile, frames)

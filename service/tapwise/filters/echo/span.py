@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from . import jump, loop
-from .delay import REACH_S
-from .drift import is_drifting, lose_lag
+from .delay import REACH_S, start_afresh
+from .drift import is_pulling, lose_lag
 from .far_end import HALF_WIDTH, interpolator_for
+from .guard import share_left
 from .kalman import set_response
 from .layout import Layout
 from .pair import start_from
@@ -17,10 +18,17 @@ _REPLAY_S = 0.6
 # The search's peak has jumped if it moves by more than this. The jump is tried so many times, and so many
 # margins to each side of the peak, before the echo is taken to have changed in some other way.
 _JUMP_S, _TRIALS, _TRIAL_MARGINS = 0.0003, 4, 4
+# Surveys that must agree before a span that has held an echo is left for another.
+_STREAK_TO_LEAVE = 4
+# A rough onset moves the span only if it lies outside these frames of it.
+_ROUGH_LEADS = (-3, 6)
+# Weights are working if they leave less than this share of the microphone's power.
+_WORKING = 0.5
 # The delay at which the interpolator sees all it wants, with as much again to spare.
 _ROOMY = 2 * HALF_WIDTH
-# Taps with less than this share of the response's energy can be given up.
-_EMPTY = 1e-3
+# Taps can be given up if they hold less than this share of the response's energy, or this share of what is
+# not being cancelled anyway.
+_EMPTY, _EMPTY_WHILE_LEARNING = 1e-4, 0.03
 _NO_SAMPLES, _NO_FLAGS = np.zeros(0), np.zeros(0, bool)
 
 
@@ -47,6 +55,7 @@ class Span:
 
     def __init__(self, layout: Layout, parts: loop.Parts, fixed: int | None) -> None:
         self._layout, self._parts, self._fixed = layout, parts, fixed
+        self._reach = layout.samples(REACH_S)
         self.past = jump.new_past(layout)
 
     @property
@@ -73,28 +82,53 @@ class Span:
         if self._fixed is None:
             if position % (jump.FRAMES_PER_COPY * self._layout.frame) == 0:
                 jump.remember(self.past, self._parts.pair.steady.response)
-            onset, peak, agreed, _ = self._parts.search.now.item()
-            if agreed:
-                self._follow_echo(position, round(onset), round(peak))
+            search = self._parts.search.now[0]
+            if search["streak"] > 1:
+                self._follow_peak(position, round(search["onset"]), round(search["peak"]), search["streak"])
+            elif search["rough_onset"] >= 0:
+                lead = (search["rough_onset"] - self._delay) / self._layout.frame
+                if not _ROUGH_LEADS[0] < lead < _ROUGH_LEADS[1]:
+                    self._move_to(position, round(search["rough_onset"]))
         if shift := self._room_to_drift():
             self._slide(shift)
             self.replay(position, 0)
 
-    def _follow_echo(self, position: int, onset: int, peak: int) -> None:
+    def _follow_peak(self, position: int, onset: int, peak: int, streak: int) -> None:
         now, margin = self.past.now[0], self._parts.search.margin
-        moved = now["known"] and abs(peak - self._delay - now["peak"]) > _JUMP_S * self._layout.rate
-        if moved and self._follow_jump(position, round(peak - now["peak"])):
-            moved = False
+        jumped = now["known"] and abs(peak - self._delay - now["peak"]) > _JUMP_S * self._layout.rate
+        if jumped and self._follow_jump(position, round(peak - now["peak"])):
+            # The search still holds the old echo beside the new, and would take the earlier for the onset.
+            start_afresh(self._parts.search)
+            now["trials"] = 0
+            return
         lead = onset - self._delay
-        if lead > min(2 * margin + 1, self._layout.taps) or (lead < margin / 3 and self._delay > 2 * _ROOMY):
-            self._slide(max(onset - margin, 0) - int(self._delay))
-            # The coupling was measured against the wrong part of the far end.
-            self._parts.pair.now.fill(0)
-            self._relearn(position, _REPLAY_S)
-            moved = False
-        now["trials"] = now["trials"] + 1 if moved else 0
+        too_late = lead > min(2 * margin + 1, self._layout.taps)
+        if too_late or (lead < margin / 3 and self._delay > 2 * _ROOMY):
+            if now["known"] and streak < _STREAK_TO_LEAVE:
+                return
+            if not self._move_to(position, onset):
+                return
+            jumped = False
+        now["trials"] = now["trials"] + 1 if jumped else 0
         if not 0 < now["trials"] < _TRIALS:
             now["peak"], now["known"], now["trials"] = peak - self._delay, 1, 0
+
+    def _move_to(self, position: int, onset: int) -> bool:
+        """Start the span a margin before `onset`, unless that would drop weights that are working."""
+        pair, search = self._parts.pair, self._parts.search
+        shift = max(onset - search.margin, 0) - int(self._delay)
+        left = share_left.py_func(self._parts.near.guard)
+        energy = pair.steady.response**2
+        if left < _WORKING and shifted(energy, shift).sum() < (1 - left) * energy.sum():
+            return False
+        self._slide(shift)
+        search.profile.fill(1)
+        if left < _WORKING:
+            self.replay(position, 0)
+        else:
+            pair.now.fill(0)  # The coupling was measured against the wrong part of the far end.
+            self._relearn(position, self._layout.samples(_REPLAY_S) // self._layout.frame)
+        return True
 
     def _follow_jump(self, position: int, guess: int) -> bool:
         """Go to the delay near `guess` at which the oldest response fits, if there is one."""
@@ -122,18 +156,24 @@ class Span:
             samples = ring[..., places % ring.shape[-1]] * (places < position)
             return samples[..., 1:] - layout.emphasis * samples[..., :-1]
 
-        far = emphasised(self._parts.far.history, start - longest - layout.taps + 1, position - longest + delays - 1)
+        far = emphasised(
+            self._parts.far.history, start - longest - layout.taps + 1, position - longest + delays - 1
+        )
         mic = emphasised(self._parts.near.history, start, position)
         return jump.explained(response, far, mic - mic.mean())
 
     def _room_to_drift(self) -> int:
         """The change of working delay that keeps it near a fixed one, or gives the interpolator room."""
         delay = self._delay
-        if self._fixed is not None and not self._fixed - HALF_WIDTH < delay < self._fixed + _ROOMY + HALF_WIDTH:
+        if (
+            self._fixed is not None
+            and not self._fixed - HALF_WIDTH < delay < self._fixed + _ROOMY + HALF_WIDTH
+        ):
             return max(self._fixed, _ROOMY) - int(delay)
-        if delay < HALF_WIDTH and is_drifting(self._parts.drift):
+        if delay < HALF_WIDTH and is_pulling(self._parts.drift):
             energy = self._parts.pair.steady.response**2
-            if energy[:, :_ROOMY].sum() < _EMPTY * energy.sum():
+            spare = max(_EMPTY, _EMPTY_WHILE_LEARNING * share_left.py_func(self._parts.near.guard))
+            if energy[:, :_ROOMY].sum() < spare * energy.sum():
                 return _ROOMY - int(delay)
         return 0
 
@@ -145,26 +185,28 @@ class Span:
             kalman.variance[:] = shifted(kalman.variance, round(shift / self._layout.frame))
         for response in self.past.responses:
             response[:] = shifted(response, shift)
-        self.past.now["peak"] -= shift
+        self.past.now["peak"] = np.clip(self.past.now["peak"] - shift, -self._reach, self._reach)
 
-    def _relearn(self, position: int, seconds: float) -> None:
+    def _relearn(self, position: int, frames: int) -> None:
         pair = self._parts.pair
         set_response(pair.agile, pair.steady.response)
         pair.lead.fill(0)
         self._parts.near.guard.fill(0)
-        self.replay(position, self._layout.samples(seconds) // self._layout.frame)
-        if not seconds:
-            lose_lag(self._parts.drift)
+        lose_lag(self._parts.drift)
+        self.replay(position, frames)
 
     def replay(self, position: int, frames: int) -> None:
-        """Refill the spectra at the present delay, then learn once more from the last `frames` frames."""
+        """Refill the spectra at the present delay, and learn once more from the last `frames` frames."""
         layout, parts = self._layout, self._parts
         start = (position // layout.frame - frames) * layout.frame
         refill = start - (layout.partitions + 2) * layout.frame
-        drift, guard = parts.drift.now.copy(), parts.near.guard.copy()
+        # Each stage starts from the delay that the drift implies for its time.
+        drifted = parts.drift.now["rate"][0] * layout.frame
+        at_start = min(max(self._delay - frames * drifted, 0), parts.far.longest_delay)
         block = np.zeros((layout.channels, 0)), _NO_SAMPLES, _NO_SAMPLES, _NO_FLAGS
+        parts.far.now["delay"] = min(
+            max(at_start - (layout.partitions + 2) * drifted, 0), parts.far.longest_delay
+        )
         loop.run(parts, *block, refill, start, loop.REPLAY, math.inf)
-        parts.drift.now[:], parts.near.guard[:] = drift, guard
-        if frames:
-            lose_lag(parts.drift)
+        parts.far.now["delay"] = at_start
         loop.run(parts, *block, start, position, loop.REPLAY | loop.ADAPT, math.inf)

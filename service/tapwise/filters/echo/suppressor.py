@@ -28,30 +28,32 @@ _ECHO_KEEP = 0.6
 _FAR_KEEP = 0.85
 _BROAD_KEEP = 0.7
 _FIRST_LINEAR = 0.1
-_FIRST_FAR = 0.3
+_FIRST_FAR = 0.15
 _FIRST_BROAD = 0.003
 _LEAST_SHARE = 1e-5
 _MOST_SHARE = 3.0
-_DOUBT = 1.0
-_LEARN = 0.05
+_DOUBT = 0.3
+_LEARN = 0.08
 _CAP_ALONE = 4.0
-_CAP_TALK = 1.5
+_CAP_TALK = 1.3
 _LEARN_TALK = 0.5
 _SHARE_BLEND = 0.1
 _POWER_KEEP = 0.7
 _NOISE_RISE = 1.005
+_SETTLING_FRAMES = 10
+_NOISE_CREEP = 1e-7
 _NOISE_BIAS = 2.0
 _SURPRISE = 4.0
 _TALK_FROM = 0.1
 _TALK_WIDTH = 0.2
-_TALK_KEEP = 0.96
-_OVER_ALONE = 30.0
-_OVER_TALK = 2.0
+_TALK_KEEP = 0.98
+_OVER_ALONE = 50.0
+_OVER_TALK = 1.0
 _VOICE_KEEP = 0.85
 _FLOOR_TALK = 0.05
 _FLOOR_ALONE = 0.003
-_NOISE_KEPT = 1.0
-_GAIN_BLEND = 0.2
+_NOISE_KEPT = 0.3
+_GAIN_BLEND = 0.15
 _TAKEN = 1.0
 _VOICE_HZ = 4000
 
@@ -154,11 +156,14 @@ def _estimate_residual(state: Suppressor, doubt: np.ndarray, coupling: float) ->
 def _listen(state: Suppressor) -> None:
     """Follow the noise, and how sure it is that somebody speaks at the near end."""
     now = state.now[0]
-    now.frames = min(now.frames + 1, 100)
+    # Digital silence says nothing of the noise that follows it.
+    now.frames = min(now.frames + 1, _SETTLING_FRAMES) if power(state.spectrum[1]) > 0 else 0
     for k in range(len(state.gain)):
         state.smooth[k] = _POWER_KEEP * state.smooth[k] + (1 - _POWER_KEEP) * power(state.spectrum[k]) + TINY
         lowest = _NOISE_BIAS * state.smooth[k]
-        state.noise[k] = lowest if now.frames < 10 else min(_NOISE_RISE * state.noise[k], lowest)
+        state.noise[k] = min(_NOISE_RISE * state.noise[k] + _NOISE_CREEP * lowest, lowest)
+        if now.frames < _SETTLING_FRAMES:
+            state.noise[k] = lowest
     surprise = 0.0
     for k in range(3, state.voice_bins):
         ratio = state.smooth[k] / (_SURPRISE * (state.residual[k] + state.noise[k]))
@@ -205,7 +210,9 @@ def _choose_gains(state: Suppressor) -> None:
 
 
 @helper
-def suppress(state: Suppressor, doubt: np.ndarray, take: np.ndarray, coupling: float, present: bool, silent: bool) -> None:
+def suppress(
+    state: Suppressor, doubt: np.ndarray, take: np.ndarray, coupling: float, present: bool, silent: bool
+) -> None:
     """Take in the frame that ends `signals`, and make `removed` ready for the frame before it."""
     frame = len(state.removed) // 2
     if present:

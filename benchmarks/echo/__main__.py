@@ -1,0 +1,146 @@
+"""The echo canceller's quality beside SpeexDSP and WebRTC AEC3, on real recordings and on built scenes."""
+
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import report
+from benchmarks.report import Target
+
+from . import ours, peers, recordings
+from .recordings import RATE, above_100_hz, second_half_db
+from .scenes import DOUBLE_TALK_S, EVENT_S, Studio, ratio_db
+
+LINEAR, SUPPRESSED, SPEEX, WEBRTC = "Tapwise, linear", "Tapwise, suppressor", "SpeexDSP", "WebRTC AEC3"
+CANCELLERS = {LINEAR: ours.linear, SPEEX: peers.speex, SUPPRESSED: ours.suppressed, WEBRTC: peers.webrtc}
+RATES = (8000, 16000, 32000, 44100, 48000)
+# Seeds 0 to 9 served to choose the canceller's constants; these played no part in that.
+FIRST_SEED = 100
+# "Within 2 s" of a change is judged on the second whose middle that is.
+RECOVERED = (EVENT_S + 1.5, EVENT_S + 2.5)
+DOUBLE_TALK = (EVENT_S, EVENT_S + DOUBLE_TALK_S)
+
+
+def real_recordings(data, quick):
+    removed, scores, margins, loudest, targets = [], [], [], [], []
+    for name in recordings.names(data)[: 3 if quick else None]:
+        far, mic = recordings.read(data, name)
+        outs = {label: canceller(far, mic, RATE) for label, canceller in CANCELLERS.items()}
+        whole = [ratio_db(above_100_hz(mic), above_100_hz(outs[label])) for label in (LINEAR, SPEEX)]
+        halves = {label: second_half_db(mic, out) for label, out in outs.items()}
+        high = [second_half_db(above_100_hz(mic), above_100_hz(outs[label])) for label in (LINEAR, SPEEX)]
+        removed.append([name, *(f"{value:z.1f}" for value in (*halves.values(), *whole))])
+        margins.append(min(whole[0] - whole[1], high[0] - high[1]))
+        loudest.append((-ratio_db(mic, outs[LINEAR]), -recordings.worst_second_db(mic, outs[LINEAR])))
+        if "doubletalk" in name:
+            scores.append((name, [recordings.double_talk_scores(far, mic, out) for out in outs.values()]))
+        if name.startswith("9mkQ"):
+            targets.append(Target("9mkQ, second half, linear", halves[LINEAR], 15, unit="dB"))
+        if name.startswith("laptop"):
+            targets.append(Target("Laptop, second half, suppressor", halves[SUPPRESSED], 35, unit="dB"))
+        if "nearend" in name:
+            change = np.abs(outs[SUPPRESSED] - mic).max()
+            targets.append(Target("Near end alone, suppressor: largest change", change, at_most=0))
+    report.table(
+        "Microphone over output, dB: the second half; then the whole above 100 Hz",
+        ["Recording", *CANCELLERS, f"{LINEAR}, whole", f"{SPEEX}, whole"],
+        removed,
+    )
+    mean = dict(zip(CANCELLERS, np.mean([row for _, row in scores], axis=0), strict=True))
+    report.table(
+        "Double talk, AECMOS: echo / other degradation",
+        ["Recording", *CANCELLERS],
+        [[name, *(f"{a:.2f} / {b:.2f}" for a, b in row)] for name, row in [*scores, ("Mean", mean.values())]],
+    )
+    return [
+        *targets,
+        Target("Linear less SpeexDSP above 100 Hz, worst recording", min(margins), -0.5, unit="dB"),
+        Target(
+            "Linear output over microphone, worst recording", np.max(loudest, axis=0)[0], at_most=0, unit="dB"
+        ),
+        Target("The same in the worst second", np.max(loudest, axis=0)[1], at_most=0, unit="dB"),
+        Target("Echo score", mean[SUPPRESSED][0], 3.8),
+        Target("Other-degradation score", mean[SUPPRESSED][1], 3.6),
+        Target("Echo score less WebRTC's", mean[SUPPRESSED][0] - mean[WEBRTC][0], 0),
+        Target("Other-degradation score less SpeexDSP's", mean[SUPPRESSED][1] - mean[SPEEX][1], 0),
+    ]
+
+
+def trials(studio):
+    """(name, scene, the seconds that are judged) for each measure; no seconds means the second half."""
+    sign = (-1) ** studio.seed
+    return [
+        ("Steady room", studio.steady(), ()),
+        ("600 ms of delay", studio.steady(600), ()),
+        ("980 ms of delay", studio.steady(980), ()),
+        ("Drift of 100 ppm", studio.steady(drift_ppm=100 * sign), ()),
+        ("Drift of 500 ppm", studio.steady(drift_ppm=-500 * sign), ()),
+        ("Before double talk", studio.double_talk(), (EVENT_S - 3, EVENT_S)),
+        ("During double talk", studio.double_talk(), DOUBLE_TALK),
+        ("After double talk", studio.double_talk(), (DOUBLE_TALK[1], DOUBLE_TALK[1] + 3)),
+        ("The same seconds with no double talk", studio.steady(), DOUBLE_TALK),
+        ("Double talk throughout", studio.double_talk(0, 16), ()),
+        ("2 s after a change of room", studio.changed(room_offset=1), RECOVERED),
+        ("2 s after a change of delay", studio.changed(delay_ms=(40, 240)[::sign]), RECOVERED),
+    ]
+
+
+def built_scenes(data, quick):
+    results = defaultdict(list)
+    rates, seeds = ((RATE,), 1) if quick else (RATES, 6)
+    for index, rate in enumerate(rates):
+        for seed in range(seeds):
+            for name, scene, seconds in trials(Studio(data, rate, FIRST_SEED + seeds * index + seed)):
+                for label in (LINEAR, SPEEX) if rate == RATE else (LINEAR,):
+                    out = CANCELLERS[label](scene.far, scene.mic, rate)
+                    results[name, label, rate].append(scene.removed_db(out, *seconds))
+    names = list(dict.fromkeys(name for name, _, _ in results))
+    columns = [*((LINEAR, rate) for rate in rates), (SPEEX, RATE)]
+
+    def cell(values):
+        return f"{np.mean(values):z.1f} ({min(values):z.1f})"
+
+    report.table(
+        f"Built scenes: true echo removed by the linear stage, dB; mean (worst) of {seeds}",
+        ["Scene", *(f"{rate / 1000:g} kHz" for rate in rates), f"{SPEEX}, 16 kHz"],
+        [[name, *(cell(results[name, *column]) for column in columns)] for name in names],
+    )
+    db = {name: np.array([results[name, LINEAR, rate] for rate in rates]) for name in names}
+    losses = {
+        "Lost to 100 ppm": db["Steady room"] - db["Drift of 100 ppm"],
+        "Lost from before to during double talk": db["Before double talk"] - db["During double talk"],
+        "Lost from before to after double talk": db["Before double talk"] - db["After double talk"],
+    }
+    floors = {"600 ms of delay": 25, "2 s after a change of room": 15, "2 s after a change of delay": 15}
+    return [
+        *(Target(f"{name}, worst scene", db[name].min(), least, unit="dB") for name, least in floors.items()),
+        *(Target(f"{name}, mean", loss.mean(), at_most=3, unit="dB") for name, loss in losses.items()),
+        *(Target(f"{name}, worst scene", loss.max(), at_most=3, unit="dB") for name, loss in losses.items()),
+    ]
+
+
+def telephone_lines(data, quick):
+    studio = Studio(data, 8000, FIRST_SEED)
+    rows = []
+    for name, path in list(studio.line_paths().items())[: 1 if quick else None]:
+        scene = studio.scene(studio.heard(path, 10))
+        outs = (CANCELLERS[label](scene.far, scene.mic, scene.rate) for label in (LINEAR, SPEEX))
+        rows.append([name, *map(scene.removed_db, outs)])
+    report.table("G.168 paths on speech at 8 kHz: true echo removed, dB", ["Path", LINEAR, SPEEX], rows)
+    return [Target("G.168, worst path", min(row[1] for row in rows), 30, unit="dB")]
+
+
+def main():
+    parser = report.parser(__doc__)
+    parser.add_argument("--data", type=Path, default=recordings.DATA, help="the folder of public recordings")
+    args = parser.parse_args()
+    if not recordings.names(args.data):
+        parser.error(f"{args.data} has no echo/*_lpb.wav: point --data at the recordings")
+    report.heading("Echo canceller: quality")
+    parts = (real_recordings, built_scenes, telephone_lines)
+    report.targets("Targets", [target for part in parts for target in part(args.data, args.quick)])
+
+
+if __name__ == "__main__":
+    main()
