@@ -147,6 +147,7 @@ HEALTHY = {
     "repeated sweep": lambda r, n: through(r, signal.chirp(np.arange(n) % 500, 0, 500, 0.5)),
     "bursts": bursts,
     "a spike": spiked,
+    "impulses": lambda r, n: through(r, white(r, n) * (r.random(n) < 0.02), [1.0], snr_db=5, taps=4),
     "complex": lambda r, n: through(r, iq(r, n), decaying(r, 48) + 1j * decaying(r, 48), complex=True),
     "complex, coloured": lambda r, n: through(r, signal.lfilter([1], [1, -0.8j], iq(r, n)), complex=True),
     "two inputs": lambda r, n: two_inputs(r, white(r, n), gaussian_input(r, n, AR1)),

@@ -4,8 +4,6 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich import box
-from rich.table import Table
 
 from .output import out, printable, progress
 
@@ -32,10 +30,7 @@ def study(
         task = bar.add_task("Simulating", total=runs)
         result = run_study(runs, seed, workers, lambda done: bar.advance(task, done))
     page = write_report(result, output)
-    for name, table in tables(result).items():
-        if name in _PRINTED_TABLES:
-            shown = Table(*table.header, box=box.SIMPLE_HEAD)
-            for subject, cells in table.rows.items():
-                shown.add_row(subject, *cells)
-            out.print(f"{table.title}:", shown)
-    out.print(f"The plots and every table are in {printable(str(page))}")
+    figures = tables(result)
+    for name in _PRINTED_TABLES:
+        out.print(f"\n{figures[name].plain()}")
+    out.print(f"\nThe plots and every table are in {printable(str(page))}")

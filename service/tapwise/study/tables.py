@@ -1,5 +1,6 @@
 """The study's figures as tables."""
 
+import textwrap
 from dataclasses import dataclass
 
 from tapwise.study.claims import CLAIMS, MISALIGNMENT, SPEED, UPDATE_RATE, Measure
@@ -19,6 +20,15 @@ class Table:
     @property
     def header(self) -> list[str]:
         return [self.subject, *(tuning.value for tuning in Tuning)]
+
+    def plain(self) -> str:
+        """Lay out for 80 columns, with each subject on a line of its own."""
+
+        def columns(cells: list[str]) -> str:
+            return "    " + "".join(f"{cell:25}" for cell in cells).rstrip()
+
+        rows = (f"{name}\n{columns(cells)}" for name, cells in self.rows.items())
+        return "\n".join((textwrap.fill(f"{self.title}:", 80), columns(self.header[1:]), *rows))
 
     def markdown(self) -> str:
         lines = [self.header, ["---"] * len(self.header), *([name, *row] for name, row in self.rows.items())]

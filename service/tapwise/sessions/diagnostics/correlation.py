@@ -10,9 +10,9 @@ from tapwise.sessions.diagnostics.window import power, squared
 _ORDER = 10
 # Added to the predictor's diagonal, relative to the power: bands 50 dB down are not raised further.
 _LOADING = 1e-5
-# Whitened samples are limited to this many times their mean magnitude, so that a few spikes cannot
+# Whitened samples are limited to this many times their rms, so that a few spikes cannot
 # pass for a dependence.
-_LIMIT = 4.0
+_LIMIT = 3.0
 # Chance is judged for groups of this many lags, from envelopes of this many points, and never put
 # below this share of its value for steady signals.
 GROUP = 16
@@ -34,7 +34,7 @@ def whitener(samples: np.ndarray) -> np.ndarray:
 def limited(samples: np.ndarray) -> np.ndarray:
     """Limit the magnitudes, and scale to unit power."""
     magnitude = np.abs(samples)
-    limit = _LIMIT * float(magnitude.mean())
+    limit = _LIMIT * power(samples) ** 0.5
     if limit < np.finfo(np.float32).eps:
         return np.zeros_like(samples)
     result = samples / np.maximum(magnitude, limit, out=magnitude)

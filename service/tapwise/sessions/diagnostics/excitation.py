@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from tapwise.sessions.diagnostics.timing import timing
 from tapwise.sessions.diagnostics.window import Finding, Signal, Window, blocks, norm_db, power, squared
 
 # An input has faded out when the learned weights bring it this far below d, and explain none of d.
@@ -43,7 +44,8 @@ def _is_silent(window: Window, signal: Signal, weights: np.ndarray) -> bool:
     if signal.constant:
         return True
     faded = signal.level_db + gain_db < window.d.level_db - _FADED_DB
-    return learned and faded and _predicts_nothing(window)
+    # An input whose response is found outside the filter is alive, however small the weights have become.
+    return learned and faded and _predicts_nothing(window) and not timing(window)
 
 
 def silence(window: Window) -> Finding | None:

@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from tapwise.sessions.diagnostics.window import GOOD_FIT_DB, Finding, Signal, Window, blocks, power
+from tapwise.sessions.diagnostics.window import (
+    GOOD_FIT_DB,
+    POOR_FIT_DB,
+    Finding,
+    Signal,
+    Window,
+    blocks,
+    power,
+)
 
 # A mean of 1.5 standard deviations takes 70% of every normalised step. A 0/1 sequence has a mean of 1.
 _LARGE_MEAN = 1.5
@@ -10,8 +18,6 @@ _LARGE_MEAN = 1.5
 # samples that it takes to tell so small an offset from a slow wave.
 _ERROR_MEAN = 0.5
 _ERROR_MEAN_SAMPLES = 2048
-# Under this fit, a large mean in d is taken for the cause although the weights have absorbed it.
-_POOR_FIT_DB = 10.0
 # An offset stands still: it is this many times the spread of the means of the window's eighths.
 _STEADY_MEAN = 3.0
 
@@ -39,7 +45,8 @@ def _has_offset(signal: Signal, deviations: float) -> bool:
 
 
 def _offset_in_d(window: Window) -> bool:
-    if window.fit_db < _POOR_FIT_DB and _has_offset(window.d, _LARGE_MEAN):
+    # The weights can absorb a large mean, at the cost of the fit.
+    if window.fit_db < POOR_FIT_DB and _has_offset(window.d, _LARGE_MEAN):
         return True
     if window.samples < _ERROR_MEAN_SAMPLES or not _has_offset(window.error, _ERROR_MEAN):
         return False

@@ -11,7 +11,7 @@ from tapwise.sessions.diagnostics.correlation import (
     whitener,
 )
 from tapwise.sessions.diagnostics.levels import offset
-from tapwise.sessions.diagnostics.window import GOOD_FIT_DB, Finding, Window
+from tapwise.sessions.diagnostics.window import GOOD_FIT_DB, POOR_FIT_DB, Finding, Window
 
 # Strengths are squares. A peak counts from 7 standard deviations of chance, and a correlation of 0.1.
 _SIGNIFICANT = 7.0**2
@@ -51,9 +51,10 @@ def _misplaced(window: Window, response: Correlation) -> Finding | None:
     start, stop = window.delay, window.delay + window.taps
     significant = _significant(response)
 
-    # Lag 0 belongs to both directions, so it excuses a lead only by dwarfing it.
+    # Lag 0 belongs to both directions, so with a poor fit it excuses a lead only by dwarfing it.
+    at_once = response.peak(0, 1) * (_EDGE if window.fit_db < POOR_FIT_DB else 1.0)
     ahead = response.peak(None, 0)
-    if ahead > max(significant, _DOMINANT * response.peak(1, None), _EDGE * response.peak(0, 1)):
+    if ahead > max(significant, _DOMINANT * response.peak(1, None), at_once):
         lead = response.zero - int(np.argmax(response.between(None, 0)))
         return Finding(
             "output_leads_input",

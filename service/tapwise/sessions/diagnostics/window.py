@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 # A filter that takes this much out of d is doing its job, whatever is left in the error.
 GOOD_FIT_DB = 30.0
+# One that takes out less than this is in trouble, and slighter evidence of a cause will do.
+POOR_FIT_DB = 10.0
 
 # A signal that varies by less than this share of its size is a constant with rounding errors.
 _ROUNDING = 1e-14
