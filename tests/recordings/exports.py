@@ -117,6 +117,21 @@ EXPORTS = {
     "Fortran": (rows("  {x:.4E}  {d:.4E}").replace("E", "D"), None),
     "dashes for units": ("u,y\n-,-\n" + rows("{x},{d}"), None),
     "full-width forms": ("Time（ms），a，b\n" + rows("{ms}，{x}，{d}").replace("1", "１"), 1000),
+    "printed lists": (rows("[{x}, {d}]"), None),
+    "JSON lines": (rows('{{"t": {t}, "x": {x}, "d": {d}}}'), 1000),
+    "rows that end in a semicolon": (rows("{x}, {d};"), None),
+    "a timetable": ("Time,a,b\n" + rows("{t:g} sec,{x}%,{d} °C"), 1000),
+    "the time's unit in a setting": ("XUnit,ms\nTime,a,b\n" + rows("{t},{x},{d}", 0.5), 2000),
+    "an index, and a unit for time": ("XUnit,s\nn,a,b\n" + rows("{k},{x},{d}"), None),
+    "three rows of headings": (
+        '"TIMESTAMP","RECORD","a","b"\n"TS","RN","mV","mV"\n"","","Smp","Smp"\n'
+        + rows('"2025-01-01 00:00:{t:04.1f}",{k},{x},{d}', 0.1),
+        10,
+    ),
+    "names aligned by spaces over tabs": (
+        "Index   time   v(a)   v(b)\n" + rows("{k}\t{t:e}\t{x}\t{d}"),
+        1000,
+    ),
     "bars": (rows("| {x} | {d} |"), None),
     "counts above the names": ("120,2\nu,y\n" + rows("{x},{d}"), None),
     "rate with a prefix": ("Sampling Rate: 2.5 MSa/s\n" + rows("{x}\t{d}"), 2.5e6),

@@ -120,7 +120,8 @@ def test_a_column_that_ends_early_is_reported(tmp_path, length):
 
 @pytest.mark.usefixtures("blocks")
 def test_segments_are_joined_and_reported(tmp_path):
-    text = LVM_HEAD + lvm_segment(0, 40) + lvm_segment(40, 80) + lvm_segment(80, 120)
+    nameless = lvm_segment(80, 120).replace("X_Value\tDrive\tSense\tComment\n", "")
+    text = LVM_HEAD + lvm_segment(0, 40) + lvm_segment(40, 80) + nameless
     Read(write(tmp_path, text)).assert_is_the_sample(1000, ["segments_joined"])
 
 
@@ -132,6 +133,8 @@ def test_segments_at_different_rates_are_refused(tmp_path):
 def test_a_second_table_is_not_joined_to_the_first(tmp_path):
     text = "a,b\n" + rows("{x},{d}") + "\nc,e\n" + rows("{d},{x}")
     assert "line 123" in refusal(write(tmp_path, text)).detail
+    text = LVM_HEAD + lvm_segment(0, 60) + lvm_segment(60, 120).replace("Drive", "Other")
+    assert refusal(write(tmp_path, text)).code == "hole"
 
 
 def test_commas_that_both_separate_and_mark_decimals_are_refused(tmp_path):

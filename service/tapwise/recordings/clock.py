@@ -128,6 +128,8 @@ class Clock:
         """Seconds in the column's unit, if it has one; and whether that is only assumed."""
         column = self._column
         stated = 1.0 if column.stamps else _titled_unit_s(column)
+        counts_rows = self.usual_step == 1 and not is_titled_time(column)
+        stated = stated or (None if counts_rows else seconds_in(self._table.time_unit))
         if stated or not len(head):
             return stated, False
         for unit in (1.0, 1e-3, 1e-6, 1e-9):

@@ -118,7 +118,7 @@ def _text_table(batches: Iterator[list[str]], decimal: str | None, needed: int, 
             yield reader.read(lines, live=True)
         yield reader.read([], last=True)
 
-    return Table(SOURCE, layout.columns, blocks(), layout.rate, notices=reader.notices)
+    return Table(SOURCE, layout.columns, blocks(), layout.rate, layout.time_unit, notices=reader.notices)
 
 
 def _is_settled(layout: Layout, head: list[str], needed: int, chosen: bool) -> bool:

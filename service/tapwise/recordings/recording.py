@@ -30,7 +30,7 @@ class Recording:
         self.sources = [track.selection.table.source for track in tracks]
         self.notices = [notice for track in tracks for notice in track.notices]
         labels = [
-            f"{label} of {track.selection.table.source}" if len(tracks) > 1 else label
+            f"{label} of {Path(track.selection.table.source).name}" if len(tracks) > 1 else label
             for track in tracks
             for label in track.selection.labels
         ]

@@ -1,8 +1,11 @@
 """Samples kept in a temporary file, so that a recording of any length can be read again in bounded memory."""
 
 import tempfile
+from collections.abc import Iterator
 
 import numpy as np
+
+from tapwise.recordings.table import BLOCK_ROWS
 
 
 class Spool:
@@ -23,6 +26,9 @@ class Spool:
         self._seek(start)
         self._file.readinto(rows.reshape(-1).view(np.uint8).data)
         return rows
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        return (self.read(start, start + BLOCK_ROWS) for start in range(0, self.rows, BLOCK_ROWS))
 
     def close(self) -> None:
         self._file.close()

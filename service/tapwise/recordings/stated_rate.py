@@ -19,6 +19,7 @@ _KEY = (
     r"(?:[ _]*[(\[](?P<key_unit>[^)\]]*)[)\]]|(?:_| in |/| )(?P<key_suffix>[^\W\d_]{1,4}))?"
 )
 _NAME = re.compile(_KEY, re.I)
+_TIME_UNIT = re.compile(r"\b(?:horizontal|time|[hx])[ _-]?units?(?:_label)?\W+(\w+)", re.I)
 _UNIT = r"(?P<gap>[\s,;\"]*)(?P<unit>samples per second|[^\W\d_][\w/]*)?"
 
 
@@ -54,6 +55,12 @@ def rate_in_text(lines: list[str], separator: str, decimal: str) -> float | None
             if rate := _rate_above(name.strip('" \r\n'), value.strip('" \r\n')):
                 return rate
     return None
+
+
+def time_unit_in_text(lines: list[str]) -> str:
+    """The unit that these lines give the time axis, if any."""
+    units = (match[1] for match in map(_TIME_UNIT.search, lines) if match)
+    return next((unit for unit in units if seconds_in(unit)), "")
 
 
 def _rate_above(name: str, value: str) -> float | None:

@@ -78,6 +78,7 @@ class Table:
     columns: list[Column]
     blocks: Iterator[Block]
     rate: float | None = None  # as the file states it, in Hz
+    time_unit: str = ""  # as the file states it apart from its columns
     place: str = "line"  # what Block.places counts
     signals_only: bool = False  # the format has no time or index columns
     ordered: bool = True  # False where the order of the columns means nothing

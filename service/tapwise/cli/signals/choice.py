@@ -12,17 +12,19 @@ import numpy as np
 from scipy import linalg, signal
 
 from tapwise.cli.signals.measures import Reduction, energy
-from tapwise.cli.signals.sessions import checked
-from tapwise.filters import Filter, FilterError, cost
+from tapwise.filters import Filter, FilterError, FilterSettings, cost, create_filter
 from tapwise.recordings import Recording
 
 _EXCERPT = 1 << 17
 _PLACES_TRIED = 16
 _MOST_TAPS = 1 << 14
 _SAMPLES_PER_TAP = 4  # fewer cannot train a filter within the first half
-_CHEAP_TAPS = 256  # up to here, every candidate is tried
+_CHEAP_TAPS = 256  # up to here, every delay is tried
 _TRIAL_WORK = 2e10  # in nlms taps times samples: a few seconds
-_DB_PER_DOUBLING = 0.1  # what twice the taps must gain to be worth having
+_TRIAL_BYTES = 1 << 27
+_DB_PER_DOUBLING = 0.3  # what twice the taps must gain to be worth having
+_MOST_GIVEN_UP_DB = 0.9  # in all, for a shorter filter
+_ALWAYS_TRIED_TAPS = 2048
 _EXACT_DB = 120.0  # beyond this a fit is exact, and differences are rounding
 _OFFSET_SHARE = 0.2  # of the standard deviation: a mean this large is an offset beyond doubt
 _OFFSET_GAIN_DB = 1.0  # a smaller one counts if removing it gains this much
@@ -37,6 +39,14 @@ _LEAST_DELAY = 8  # less than this is not worth reporting apart from the weights
 class Choice:
     settings: dict[str, Any]
     picked: tuple[str, ...]  # the names of the settings that came from the data
+
+
+def checked(settings: dict[str, Any]) -> FilterSettings:
+    """The settings with their defaults filled in, or a FilterError that names what is wrong."""
+    try:
+        return FilterSettings(**settings)
+    except ValueError:
+        return create_filter(**settings).settings  # raises the same fault, in plain words
 
 
 def choose(recording: Recording, given: dict[str, Any], usable: int) -> Choice:
@@ -87,7 +97,8 @@ def _trial(x: np.ndarray, d: np.ndarray, settings: dict[str, Any]) -> float:
     """The error reduction over the second half; minus infinity for settings that fail or cost too much."""
     try:
         complete = checked(settings)
-        if cost(complete).work_per_sample * len(d) > _TRIAL_WORK:
+        state_bytes, work = cost(complete)
+        if state_bytes > _TRIAL_BYTES or work * len(d) > _TRIAL_WORK:
             return -math.inf
         error = Filter(complete).process(x, d).error
     except FilterError:
@@ -110,14 +121,14 @@ def _length_and_delay(x: np.ndarray, d: np.ndarray, settings: dict[str, Any]) ->
 
     def attempt(taps: int, delay: int | str) -> tuple[int, Any]:
         """Tries one more candidate, and returns the best so far."""
-        reduction = _trial(x, d, settings | {"taps": taps, "delay": delay})
-        scores[taps, delay] = reduction - _DB_PER_DOUBLING * math.log2(taps)
-        return max(scores, key=scores.__getitem__)
+        scores[taps, delay] = _trial(x, d, settings | {"taps": taps, "delay": delay})
+        near = [key for key, score in scores.items() if score >= max(scores.values()) - _MOST_GIVEN_UP_DB]
+        return max(near, key=lambda key: scores[key] - _DB_PER_DOUBLING * math.log2(key[0]))
 
     best, leader = 1, earliest
     for taps in (1 << k for k in range(most.bit_length())):
         # Stop once the taps are well past both the best so far and the last sign of a response.
-        if taps > _CHEAP_TAPS and taps > 4 * best and taps > 2 * end:
+        if taps > _ALWAYS_TRIED_TAPS and taps > 4 * best and taps > 2 * end:
             break
         for delay in delays if taps <= _CHEAP_TAPS else {leader, earliest}:
             best, leader = attempt(taps, delay)

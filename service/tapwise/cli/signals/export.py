@@ -9,7 +9,6 @@ import numpy as np
 import soundfile
 
 from tapwise.cli.output import CommandError
-from tapwise.cli.signals.run import chunks
 from tapwise.recordings.spool import Spool
 
 WEIGHT_FORMATS = (".csv", ".npy", ".npz", ".mat", ".wav")
@@ -72,21 +71,21 @@ def write_weights(path: Path, weights: np.ndarray, delay: int, rate: float | Non
 
 
 def write_residual(path: Path, errors: Spool, rate: float | None) -> str:
-    dtype = errors.read(0, 0).dtype
+    dtype, blocks = errors.read(0, 0).dtype, (block[:, 0] for block in errors.blocks())
     suffix, is_complex, remark = path.suffix.lower(), dtype.kind == "c", ""
     with path.open("wb") as file:
         if suffix == ".wav":
             wav_rate, remark = _wav_rate(rate, 1 + is_complex)
             with soundfile.SoundFile(file, "w", wav_rate, 1 + is_complex, "FLOAT", format="WAV") as sound:
-                for _, error in chunks(errors):
+                for error in blocks:
                     sound.write(_real_columns(error))
         elif suffix == ".npy":
             header = {"descr": dtype.str, "fortran_order": False, "shape": (errors.rows,)}
             np.lib.format.write_array_header_1_0(file, header)
-            file.writelines(error.tobytes() for _, error in chunks(errors))
+            file.writelines(error.tobytes() for error in blocks)
         else:
             file.write(",".join(_part_names(["error"], is_complex)).encode() + b"\n")
-            file.writelines(as_text(error) for _, error in chunks(errors))
+            file.writelines(as_text(error) for error in blocks)
     return f"Wrote the residual to {path}{remark}"
 
 

@@ -10,10 +10,10 @@ from typing import Any
 
 from tapwise.cli.output import CommandError, err, out, printable
 from tapwise.cli.signals import export
-from tapwise.cli.signals.choice import choose
+from tapwise.cli.signals.choice import checked, choose
 from tapwise.cli.signals.report import Entry, Report
 from tapwise.cli.signals.run import Outcome, Schedule, fixed_fit, run
-from tapwise.cli.signals.sessions import checked, open_session, warn
+from tapwise.cli.signals.sessions import open_session, warn
 from tapwise.filters import FilterError, algorithms, cost
 from tapwise.recordings import Recording
 from tapwise.recordings.spool import Spool

@@ -9,8 +9,7 @@ import numpy as np
 from tapwise.cli.output import err, out
 from tapwise.cli.signals.export import weights_json
 from tapwise.cli.signals.live import LiveRun
-from tapwise.cli.signals.measures import Reduction, in_db
-from tapwise.cli.signals.report import leading_taps
+from tapwise.cli.signals.measures import Reduction, in_db, leading_taps
 from tapwise.recordings import Notice
 from tapwise.recordings.soundcard import SoundCard
 from tapwise_client import Session

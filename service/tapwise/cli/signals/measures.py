@@ -6,6 +6,7 @@ import numpy as np
 
 # An error this far below the signal is rounding, and one of exactly 0 has no figure in dB.
 _LEAST_RATIO = float(np.finfo(float).eps) ** 2
+_LEADING_TAPS = 8
 _CURVE_POINTS = 250
 _LEAST_SAMPLES_PER_POINT = 8
 
@@ -75,3 +76,9 @@ class LearningCurve:
 
 def in_db(value: float | None) -> str:
     return "undefined (d does not vary)" if value is None else f"{value:.1f} dB"
+
+
+def leading_taps(taps: np.ndarray) -> str:
+    """The largest taps, in the order of their lags."""
+    largest = np.sort(np.argsort(-np.abs(taps), kind="stable")[:_LEADING_TAPS])
+    return "  ".join(f"w[{k}]={taps[k]:.4g}" for k in largest)

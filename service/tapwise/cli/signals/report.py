@@ -7,11 +7,10 @@ import numpy as np
 
 from tapwise.cli.signals.choice import Choice
 from tapwise.cli.signals.export import weights_json
-from tapwise.cli.signals.measures import in_db
+from tapwise.cli.signals.measures import in_db, leading_taps
 from tapwise.cli.signals.run import FixedFit, Outcome, Schedule
 from tapwise.recordings import Notice, Recording
 
-_LEADING_TAPS = 8
 _SAMPLES_PER_TAP, _FEWEST_SAMPLES = 4, 64  # below either, a filter has no time to settle
 _POOR_DB = 3.0
 _QUIET_SHARE = 0.05  # of the variance over the whole record
@@ -51,12 +50,14 @@ class Report:
         if adapting is None:
             return [Notice("constant_output", "d does not vary over the second half. Check --d and --rows.")]
         if adapting < _POOR_DB and np.var(self.fit.d) < _QUIET_SHARE * self.outcome.d_variance:
-            detail = "d hardly moves in the second half, where the figure is taken. Pick the lively part with --rows."
+            detail = "d hardly moves in the second half, where the figure is taken. Try other --rows."
             return [Notice("quiet_second_half", detail)]
         if adapting < _POOR_DB and not self.outcome.warnings:
             detail = "x explains little of d. Check the columns; the system may also be noisy or not linear."
             return [Notice("poor_fit", detail)]
-        if fixed is not None and fixed < adapting - _TRACKING_GAP_DB and fixed < adapting / 2:
+        # With an automatic delay, no one set of weights is meant to hold throughout.
+        steady = self.outcome.settings["delay"] != "auto"
+        if steady and fixed is not None and fixed < adapting - _TRACKING_GAP_DB and fixed < adapting / 2:
             detail = (
                 f"Held fixed, the final weights give {in_db(fixed)}, against {in_db(adapting)} while "
                 "adapting: the filter is following d rather than modelling it. The system may be changing, "
@@ -138,9 +139,3 @@ class Report:
                     f"{rank:2}  {entry.algorithm:20}{adapting:>10}{fixed:>12}{entry.update_rate:>9.1%}"
                 )
         return lines
-
-
-def leading_taps(taps: np.ndarray) -> str:
-    """The largest taps, in the order of their lags."""
-    largest = np.sort(np.argsort(-np.abs(taps), kind="stable")[:_LEADING_TAPS])
-    return "  ".join(f"w[{k}]={taps[k]:.4g}" for k in largest)

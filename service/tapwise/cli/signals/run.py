@@ -1,6 +1,6 @@
 """One recording, streamed through one session."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -83,7 +83,8 @@ def run(
             x, d = (np.zeros((*part.shape[:-1], latency)) for part in recording.read(0, 0))
             errors.append(stream.process(x, d, adapt=False).error[-recording.samples :])
 
-    for start, error in chunks(errors):
+    for start in range(0, recording.samples, CHUNK):
+        error = errors.read(start, start + CHUNK)[:, 0]
         _, d = recording.read(start, start + len(error))
         late = slice(max(0, schedule.half - start), None)
         reduction.add(d[late], error[late])
@@ -93,11 +94,6 @@ def run(
     return Outcome(
         session.info, weights, delay, reduction.db, update_rate, whole_d.variance, curve, errors, warnings
     )
-
-
-def chunks(errors: Spool) -> Iterator[tuple[int, np.ndarray]]:
-    for start in range(0, errors.rows, CHUNK):
-        yield start, errors.read(start, start + CHUNK)[:, 0]
 
 
 @dataclass(frozen=True)

@@ -7,21 +7,12 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from tapwise.cli.output import CommandError, err, printable
-from tapwise.filters import FilterSettings, create_filter
 from tapwise.recordings import Notice
 from tapwise_client import Client, Session, TapwiseError
 
 # If the command is killed before it can delete its session, the server does so after this long.
 _ORPHAN_LIFETIME_S = 3600
 _NAME_CHARACTERS = 120
-
-
-def checked(settings: dict[str, Any]) -> FilterSettings:
-    """The settings with their defaults filled in, or a FilterError that names what is wrong."""
-    try:
-        return FilterSettings(**settings)
-    except ValueError:
-        return create_filter(**settings).settings  # raises the same fault, in plain words
 
 
 @contextmanager

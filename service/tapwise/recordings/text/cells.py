@@ -13,7 +13,7 @@ NUMBER, STAMP, TEXT, EMPTY = "N", "S", "T", "."
 DAY_S = 86_400
 
 _DIGITS = r"(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+]?\d+)?"
-_PLAIN = re.compile(rf"([-+]?) *({_DIGITS})(?: ?([pnuµμmk]?)([VAs]))?")
+_PLAIN = re.compile(rf"([-+]?) *({_DIGITS})(?: ?([pnuµμmk]?)([VAs%]|sec|°[CF]?))?")
 _COMPLEX = re.compile(rf"\(?(?:([-+]?{_DIGITS}) ?(?=[-+]))?\+?([-+]?) ?({_DIGITS})[ij]\)?")
 # By decimal mark: numbers whose thousands are set off by the other mark, a space or an apostrophe.
 _GROUPED = {

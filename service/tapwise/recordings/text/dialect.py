@@ -10,12 +10,14 @@ from tapwise.recordings.text.cells import EMPTY, NUMBER, STAMP, TEXT, shape
 SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _SAMPLE_LINES = 200
-_PADDING = " \t\r\n\0\x1a\ufeff\xa0"
+_PADDING = " \t\r\n\f\0\x1a\ufeff\xa0"
 # The Arduino serial monitor puts "12:00:01.250 -> " before each line, and its plotter takes "name:value".
 _ARROW = " -> "
 _LABELLED = re.compile(r"(?<![^\s,;|])([^\W\d][^:=,;|\t]{0,40}?) *[:=]\s*([^\s,;|]+)")
 # East Asian keyboards type these wide forms of ASCII.
 _FULL_WIDTH = {0xFEE0 + code: code for code in range(ord("!"), ord("~") + 1)} | {0x3000: ord(" ")}
+_JSON_MARKS = str.maketrans("", "", '{}"')
+_PRINTED_LIST = re.compile(r"\s*[\[(]([^\[\]()]*)[\])],?\s*")
 _WORD = re.compile(r'"[^"]*"|\S+')
 _UNSPLIT = re.compile(r"[-+\d.eE]*[\s,;|][-+\d.eE\s,;|:]*")
 
@@ -28,16 +30,25 @@ class Dialect:
     def split(self, line: str) -> list[str]:
         line = line if line.isascii() else line.translate(_FULL_WIDTH)
         if self.labels:
-            pairs = _LABELLED.findall(line)
+            pairs = _labelled_values(line)
             if tuple(label for label, _ in pairs) != self.labels:
                 return [line.strip(_PADDING)]
             return [value for _, value in pairs] + line.split(_ARROW)[:-1]
+        if printed := _PRINTED_LIST.fullmatch(line):
+            line = printed[1]
         line = line.replace(_ARROW, self.separator, 1)
+        if self.separator != ";":
+            line = line.rstrip("\r\n").removesuffix(";")  # as MATLAB ends its rows
         if self.separator == SPACES:
             cells = _WORD.findall(line.strip(_PADDING))
         else:
             cells = _quoted_cells(line, self.separator) if '"' in line else line.split(self.separator)
         return [cell.strip(_PADDING + "\"'") for cell in cells]
+
+
+def _labelled_values(line: str) -> list[tuple[str, str]]:
+    """The pairs in `a:1 b:2`, `a = 1, b = 2` or a flat JSON object."""
+    return _LABELLED.findall(line.translate(_JSON_MARKS))
 
 
 def _quoted_cells(line: str, separator: str) -> list[str]:
@@ -64,7 +75,7 @@ def find_dialect(lines: list[str]) -> Dialect:
     filled = [line for line in lines if any(c.isdigit() for c in line)]
     sample = filled[:: max(1, len(filled) // _SAMPLE_LINES)]
     dialects = [Dialect(separator) for separator in _SEPARATORS]
-    labels = Counter(tuple(label for label, _ in _LABELLED.findall(line)) for line in sample)
+    labels = Counter(tuple(label for label, _ in _labelled_values(line)) for line in sample)
     common = max(labels, key=labels.__getitem__, default=())
     if len(common) > 1 or (common and labels[common] > max(8, len(sample) / 2)):
         dialects.insert(0, Dialect(SPACES, common))

@@ -95,7 +95,7 @@ def _table(lines: Iterator[str], source: str, decimal: str | None, dialect: Dial
     layout = find_layout(head, source, decimal, dialect)
     reader = RowReader(layout, source)
     blocks = _blocks(reader, chain(head[layout.start :], lines))
-    return Table(source, layout.columns, blocks, layout.rate, notices=reader.notices)
+    return Table(source, layout.columns, blocks, layout.rate, layout.time_unit, notices=reader.notices)
 
 
 def _blocks(reader: RowReader, lines: Iterator[str]) -> Iterator[Block]:

@@ -8,6 +8,7 @@ from tapwise.recordings.text.dialect import SPACES, Dialect
 from tapwise.recordings.units import is_unit, split_unit
 
 _COMMENT_MARK = re.compile(r"^\s*(?:#+|%|//) *")
+_HEADING_ROWS = 3
 _NAMES_LABEL = re.compile(r"name|channel|source|label", re.I)
 _SPACED_TITLE = re.compile(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?')
 
@@ -28,6 +29,11 @@ def title_cells(line: str, dialect: Dialect, positions: list[int]) -> list[str]:
         # Titles may hold spaces of their own, or be set apart otherwise than the numbers.
         ways = (_SPACED_TITLE.findall(line), re.split(r"\s{2,}|\t", line.strip()), re.split("[,;]", line))
         cells = next(([cell.strip('" \r\n') for cell in way] for way in ways if len(way) == width), [])
+    elif (
+        dialect.separator == "\t"
+        and len(aligned := re.split(r" {2,}", line.strip())) == width > len(cells) == 1
+    ):
+        cells = aligned
     return [cells[p] if p < len(cells) else "" for p in positions]
 
 
@@ -37,38 +43,64 @@ def names_every_column(cells: list[str]) -> bool:
     return all(kind(cell) == TEXT or (cell.isdigit() and len(cell) <= 2) for cell in named)
 
 
-def find_titles(above: list[str], dialect: Dialect, positions: list[int]) -> tuple[list[Title], list[str]]:
-    """A title for each column, and the cells of the row that the names came from."""
+@dataclass(frozen=True)
+class Heading:
+    titles: list[Title]
+    names_row: list[str]  # as it stands in the file
+    setting_names: frozenset[str] = frozenset()
+
+    def is_repeated_in(self, lines: list[str], dialect: Dialect, positions: list[int]) -> bool:
+        """Whether these lines give the columns' names again, or only settings that were given before."""
+        if any(self.names_row) and any(
+            title_cells(line, dialect, positions) == self.names_row for line in lines
+        ):
+            return True
+        return len(lines) > 1 and all(_first_cell(line, dialect) in self.setting_names for line in lines)
+
+
+def _first_cell(line: str, dialect: Dialect) -> str:
+    return next(iter(dialect.split(line)), "")
+
+
+def find_heading(above: list[str], dialect: Dialect, positions: list[int]) -> Heading:
     if dialect.labels:
-        names = [*dialect.labels, *[""] * len(positions)]
-        return [Title(names[p], split_unit(names[p])[1]) for p in positions], []
+        labels = [dialect.labels[p] if p < len(dialect.labels) else "" for p in positions]
+        return Heading([Title(label, split_unit(label)[1]) for label in labels], [])
     lines = [line for line in above if any(c.isalnum() for c in line)]
     rows = [title_cells(line, dialect, positions) for line in lines]
-    blank = [""] * len(positions)
-    last, before = ([blank, blank, *rows][i] for i in (-1, -2))
-    names, units = blank, blank
-    if _is_unit_row(last) and any(before) and names_every_column(before):
-        names, units = before, last
-    elif any(last) and (names_every_column(last) or _names_some(last)):
-        names = last
-    names_row = names
-    others = [row for row in rows if names_every_column(row) and len(set(row)) == len(row)]
-    if len(set(names)) < len(names) or not any(names):
-        # Names that tell nothing apart: a setting such as "TraceName, CH1, CH2" may do better.
-        units = [unit or split_unit(name)[1] for name, unit in zip(names, units, strict=True)]
-        for line, row in zip(lines, rows, strict=True):
-            if row in others and _NAMES_LABEL.search(dialect.split(line)[0]) and len(row) > 1:
-                names = [old if p == 0 else new for p, old, new in zip(positions, names, row, strict=True)]
-                break
-    titles = [
-        Title(
-            name,
-            (split_unit(unit)[1] or unit) if unit else split_unit(name)[1],
-            tuple(row[i] for row in [names_row, *others] if row[i] and not row[i].isdigit()),
-        )
-        for i, (name, unit) in enumerate(zip(names, units, strict=True))
+    names_row, units = _nearest_names(rows, dialect, len(positions))
+    units = [
+        split_unit(unit)[1] or unit or split_unit(name)[1]
+        for name, unit in zip(names_row, units, strict=True)
     ]
-    return titles, names_row
+    telling = [i for i, row in enumerate(rows) if names_every_column(row) and len(set(row)) == len(row)]
+    names = names_row
+    if len(set(names)) < len(names):
+        # Names that tell nothing apart: try a setting such as "TraceName, CH1, CH2", or a row just above.
+        labelled = [i for i in telling if _NAMES_LABEL.search(_first_cell(lines[i], dialect))]
+        nearby = [i for i in telling if any(names) and i >= len(rows) - _HEADING_ROWS]
+        if better := labelled + nearby:
+            names = [
+                old if p == 0 else new for p, old, new in zip(positions, names, rows[better[0]], strict=True)
+            ]
+    others = [names_row, *(rows[i] for i in telling)]
+    titles = [
+        Title(name, unit, tuple(row[k] for row in others if row[k] and not row[k].isdigit()))
+        for k, (name, unit) in enumerate(zip(names, units, strict=True))
+    ]
+    settings = (line for line, row in zip(lines, rows, strict=True) if row is not names_row)
+    return Heading(titles, names_row, frozenset(_first_cell(line, dialect) for line in settings))
+
+
+def _nearest_names(rows: list[list[str]], dialect: Dialect, count: int) -> tuple[list[str], list[str]]:
+    """The rows of names and of units that stand right above the table; blank where there is none."""
+    blank = [""] * count
+    before, last = [blank, blank, *rows][-2:]
+    if _is_unit_row(last) and any(before) and names_every_column(before):
+        return before, last
+    # Among spaces, a remark such as "columns: 2" splits just as a row of names does.
+    remark = dialect.separator == SPACES and any(cell.isdigit() for cell in last)
+    return last if not remark and (names_every_column(last) or _names_some(last)) else blank, blank
 
 
 def _is_unit_row(cells: list[str]) -> bool:

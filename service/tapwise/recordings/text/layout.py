@@ -5,12 +5,12 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
-from tapwise.recordings.stated_rate import rate_in_text
+from tapwise.recordings.stated_rate import rate_in_text, time_unit_in_text
 from tapwise.recordings.table import Column, RecordingError, quoted
 from tapwise.recordings.text import cells as cell
 from tapwise.recordings.text.cells import EMPTY, NUMBER, STAMP, TEXT
 from tapwise.recordings.text.dialect import SPACES, Dialect, body_shape, find_dialect
-from tapwise.recordings.text.header import find_titles, names_every_column, title_cells
+from tapwise.recordings.text.header import Heading, find_heading, names_every_column, title_cells
 from tapwise.recordings.units import is_unit
 
 _VALUES = (NUMBER, STAMP)
@@ -60,9 +60,10 @@ class Layout:
     start: int  # the index of the table's first line
     columns: list[Column]
     decimals: list[str]  # each column's decimal mark; "" while unknown
-    names_row: list[str]
+    heading: Heading
     width: int  # a number in the cell after this many means that the row has shifted
     rate: float | None
+    time_unit: str
 
     @property
     def positions(self) -> list[int]:
@@ -97,7 +98,7 @@ def find_layout(lines: list[str], source: str, decimal: str | None, dialect: Dia
     positions = _value_positions([shapes[i] for i in data], body)
     texts = [[(i, rows[i][p]) for i in data if shapes[i][p : p + 1] == NUMBER] for p in positions]
     decimals = [decimal] * len(positions) if decimal else _decimal_marks(texts, dialect, source)
-    titles, names_row = find_titles(lines[:start], dialect, positions)
+    heading = find_heading(lines[:start], dialect, positions)
     columns = [
         Column(
             p + 1,
@@ -107,14 +108,14 @@ def find_layout(lines: list[str], source: str, decimal: str | None, dialect: Dia
             stamps=body.shape[p : p + 1] == STAMP,
             complex=any(cell.is_complex(text) for _, text in numbers),
         )
-        for p, title, numbers in zip(positions, titles, texts, strict=True)
+        for p, title, numbers in zip(positions, heading.titles, texts, strict=True)
     ]
     width = max(len(body.shape), positions[-1] + 1)
     while any(title_cells(line, dialect, [width])[0] for line in lines[max(0, start - 2) : start]):
         width += 1
     settings = lines[:start] + [lines[i] for i in data[:_SETTINGS_BESIDE_ROWS] if TEXT in shapes[i]]
     rate = rate_in_text(settings, dialect.separator, "," if "," in decimals else ".")
-    return Layout(dialect, body, start, columns, decimals, names_row, width, rate)
+    return Layout(dialect, body, start, columns, decimals, heading, width, rate, time_unit_in_text(settings))
 
 
 def is_comment(line: str) -> bool:

@@ -10,7 +10,6 @@ from tapwise.recordings.stated_rate import rate_in_text
 from tapwise.recordings.table import Block, Notice, RecordingError, quoted
 from tapwise.recordings.text import cells as cell
 from tapwise.recordings.text.dialect import SPACES
-from tapwise.recordings.text.header import title_cells
 from tapwise.recordings.text.layout import Layout, is_comment
 
 _LONGEST_HEADING = 500  # lines; more text than this in one piece is not a heading
@@ -130,8 +129,7 @@ class RowReader:
     def _begins_segment(self) -> bool:
         """Whether the text just passed repeats the table's heading, in which case the table goes on."""
         layout, lines = self._layout, [line for _, line in self._text]
-        headings = (title_cells(line, layout.dialect, self._positions) for line in lines)
-        if not any(layout.names_row) or layout.names_row not in headings:
+        if not layout.heading.is_repeated_in(lines, layout.dialect, self._positions):
             return False
         where = f"{self._source}, line {self._text[0][0]}"
         rate = rate_in_text(lines, layout.dialect.separator, "," if "," in layout.decimals else ".")
