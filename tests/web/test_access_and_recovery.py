@@ -63,6 +63,19 @@ def test_a_newcomer_gives_the_token_and_sees_sessions_come_and_go(dashboard, gua
     expect(dashboard.field("Token")).to_be_visible()
 
 
+def test_a_long_list_has_pages(dashboard, guarded, owner, token):
+    for number in range(51):
+        owner.create_session(taps=1, name=f"channel {number}")
+    dashboard.open(guarded.url)
+    sign_in(dashboard, token)
+    names = dashboard.page.locator("tbody a")
+    expect(names).to_have_count(50)
+    dashboard.button("Next page").click()
+    expect(names).to_have_text(["channel 50"])
+    dashboard.button("Previous page").click()
+    expect(names.first).to_have_text("channel 0")
+
+
 def test_a_watch_token_is_read_only_until_revoked(dashboard, guarded, owner):
     session = owner.create_session(taps=4, name="watched")
     teach(session, [1, 0.5])
