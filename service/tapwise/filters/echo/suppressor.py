@@ -6,7 +6,8 @@ modelled as a sum of causes, each a known power times a share that is learned pe
     R = a·(the echo's estimate) + b·(the far end, reverberating) + c·(the estimate over all bins) + doubt
 
 While the error is no more than R and the noise explain, nobody speaks at the near end, and the gain goes
-deep. Otherwise it is a Wiener gain, which takes out only the bins that the echo rules.
+deep. Otherwise it is a Wiener gain, which takes out only the bins that the echo rules. Until an
+echo has shown itself, and while the far end is silent, nothing is taken out at all.
 """
 
 import math
@@ -24,38 +25,34 @@ from .layout import TINY, Layout, scalars
 _SPAN = 4
 _ERROR, _ECHO, _FAR = range(3)
 _LINEAR, _REVERBERANT, _DISTORTED = range(3)
-_ECHO_KEEP = 0.6
-_FAR_KEEP = 0.85
-_BROAD_KEEP = 0.7
-_FIRST_LINEAR = 0.1
-_FIRST_FAR = 0.15
-_FIRST_BROAD = 0.003
-_LEAST_SHARE = 1e-5
-_MOST_SHARE = 3.0
-_DOUBT = 0.3
-_LEARN = 0.08
-_CAP_ALONE = 4.0
-_CAP_TALK = 1.3
-_LEARN_TALK = 0.5
-_SHARE_BLEND = 0.1
-_POWER_KEEP = 0.7
-_NOISE_RISE = 1.005
+
+# How much of each cause lingers into the next frame.
+_ECHO_KEEP, _FAR_KEEP, _BROAD_KEEP = 0.3, 0.75, 0.7
+# The shares before anything is learned, their bounds, and the fixed share of the filter's own doubt.
+_FIRST_LINEAR, _FIRST_FAR, _FIRST_BROAD = 0.2, 0.1, 0.001
+_LEAST_SHARE, _MOST_SHARE = 1e-5, 3.0
+_DOUBT_SHARE = 0.4
+# Shares follow the ratio of the error to what was expected, and blend with their neighbours. The ratio is
+# capped, and during talk so tightly that a voice can hardly push them up.
+_LEARN_ALONE, _LEARN_TALK, _SHARE_BLEND = 0.04, 0.02, 0.3
+_CAP_ALONE, _CAP_TALK = 6.0, 1.1
+
+# The noise is twice the low points of the error's smoothed power, and may rise by 3 dB a second.
+_POWER_KEEP, _NOISE_BIAS, _NOISE_RISE, _NOISE_CREEP = 0.8, 2.0, 1.005, 1e-7
 _SETTLING_FRAMES = 10
-_NOISE_CREEP = 1e-7
-_NOISE_BIAS = 2.0
-_SURPRISE = 4.0
-_TALK_FROM = 0.1
-_TALK_WIDTH = 0.2
-_TALK_KEEP = 0.98
-_OVER_ALONE = 50.0
-_OVER_TALK = 1.0
+# A bin speaks for a talker as far as it exceeds this many times what was expected, up to a limit.
+_SURPRISE, _MOST_SURPRISE = 7.0, 4.0
+_VOICE_HZ, _FIRST_VOICE_BIN = 4000, 3
+# The mean of those votes at which talk becomes likely, and certain; it then fades over half a second.
+_TALK_LIKELY, _TALK_CERTAIN, _TALK_KEEP = 0.1, 0.3, 0.98
+
+# The weight of R in the Wiener gain, and the least gain, with the far end alone and during talk.
+_WEIGHT_ALONE, _WEIGHT_TALK = 200.0, 0.5
+_FLOOR_ALONE, _FLOOR_TALK = 0.003, 0.05
+# The voice's power is judged mostly from what the last frame let through, which keeps the gains smooth.
 _VOICE_KEEP = 0.85
-_FLOOR_TALK = 0.05
-_FLOOR_ALONE = 0.003
+# The share of the noise that counts as wanted, so that the background stays where there is no echo.
 _NOISE_KEPT = 0.3
-_GAIN_BLEND = 0.15
-_TAKEN = 1.0
-_VOICE_HZ = 4000
 
 
 class Suppressor(NamedTuple):
@@ -66,10 +63,10 @@ class Suppressor(NamedTuple):
     noise: np.ndarray
     voice: np.ndarray  # the power that was let through
     removed: np.ndarray  # (2 frames): what is taken from the error, overlapped and added
-    now: np.ndarray
+    now: np.ndarray  # `talk`, from 0 to 1; frames since digital silence; whether there has been an echo
     analysis: np.ndarray
     synthesis: np.ndarray
-    response: np.ndarray
+    de_emphasis: np.ndarray  # the power gain that undoes the filters' pre-emphasis
     voice_bins: int
     spectrum: np.ndarray
     residual: np.ndarray
@@ -98,7 +95,7 @@ def new_suppressor(layout: Layout) -> Suppressor:
         now=scalars(talk=0, frames=0, echo_present=0),
         analysis=analysis,
         synthesis=hann / analysis[-2 * frame :],
-        response=1 / np.abs(1 - layout.emphasis * np.exp(-1j * omega)) ** 2,
+        de_emphasis=1 / np.abs(1 - layout.emphasis * np.exp(-1j * omega)) ** 2,
         voice_bins=min(round(span * _VOICE_HZ / layout.rate), bins),
         spectrum=np.zeros(bins, complex),
         residual=np.zeros(bins),
@@ -146,7 +143,7 @@ def _estimate_residual(state: Suppressor, doubt: np.ndarray, coupling: float) ->
         for k in range(bins):
             causes[_REVERBERANT, k] += (1 - _FAR_KEEP) * coupling * power(state.spectrum[k])
     for k in range(bins):
-        residual = _DOUBT * state.response[k] * (doubt[k // 2] + doubt[(k + 1) // 2]) / 2
+        residual = _DOUBT_SHARE * state.de_emphasis[k] * (doubt[k // 2] + doubt[(k + 1) // 2]) / 2
         for cause in range(3):
             residual += shares[cause, k] * causes[cause, k]
         state.residual[k] = residual
@@ -165,10 +162,10 @@ def _listen(state: Suppressor) -> None:
         if now.frames < _SETTLING_FRAMES:
             state.noise[k] = lowest
     surprise = 0.0
-    for k in range(3, state.voice_bins):
+    for k in range(_FIRST_VOICE_BIN, state.voice_bins):
         ratio = state.smooth[k] / (_SURPRISE * (state.residual[k] + state.noise[k]))
-        surprise += min(max(ratio - 1, 0.0), 4.0)
-    heard = (surprise / state.voice_bins - _TALK_FROM) / _TALK_WIDTH
+        surprise += min(max(ratio - 1, 0.0), _MOST_SURPRISE)
+    heard = (surprise / state.voice_bins - _TALK_LIKELY) / (_TALK_CERTAIN - _TALK_LIKELY)
     now.talk = max(min(heard, 1.0), _TALK_KEEP * now.talk) + TINY
 
 
@@ -176,7 +173,7 @@ def _listen(state: Suppressor) -> None:
 def _learn_shares(state: Suppressor, take: np.ndarray) -> None:
     talk, bins = state.now[0].talk, len(state.gain)
     cap = _CAP_ALONE + talk * (_CAP_TALK - _CAP_ALONE)
-    rate = _LEARN * (1 + talk * (_LEARN_TALK - 1))
+    rate = _LEARN_ALONE + talk * (_LEARN_TALK - _LEARN_ALONE)
     steps = state.gain
     for k in range(bins):
         expected = state.residual[k] + state.noise[k]
@@ -188,25 +185,22 @@ def _learn_shares(state: Suppressor, take: np.ndarray) -> None:
         for k in range(bins):
             beside = new[abs(k - 1)] * new[bins - 1 - abs(bins - 2 - k)]
             share = new[k] + _SHARE_BLEND * (math.sqrt(beside) - new[k])
-            if cause == _LINEAR:
-                share += _TAKEN * take[k // 2] * max(_FIRST_LINEAR - share, 0.0)
+            if cause == _LINEAR:  # Where the filter is taking new weights, the old record is void.
+                share += take[k // 2] * max(_FIRST_LINEAR - share, 0.0)
             shares[k] = min(max(share, _LEAST_SHARE), _MOST_SHARE)
 
 
 @helper
 def _choose_gains(state: Suppressor) -> None:
-    talk, bins, raw = state.now[0].talk, len(state.gain), state.work
-    over = _OVER_ALONE * (_OVER_TALK / _OVER_ALONE) ** talk
+    talk = state.now[0].talk
+    weight = _WEIGHT_ALONE * (_WEIGHT_TALK / _WEIGHT_ALONE) ** talk
     floor = _FLOOR_ALONE * (_FLOOR_TALK / _FLOOR_ALONE) ** talk
-    for k in range(bins):
-        heard, residual = power(state.spectrum[k]), over * state.residual[k]
+    for k in range(len(state.gain)):
+        heard, residual = power(state.spectrum[k]), weight * state.residual[k]
         voice = _VOICE_KEEP * state.voice[k] + (1 - _VOICE_KEEP) * max(heard - residual, 0.0)
         wanted = voice + _NOISE_KEPT * state.noise[k] + TINY
-        raw[k] = max(wanted / (wanted + residual), floor)
-        state.voice[k] = raw[k] * raw[k] * heard
-    for k in range(bins):
-        beside = raw[abs(k - 1)] + raw[bins - 1 - abs(bins - 2 - k)]
-        state.gain[k] = raw[k] + _GAIN_BLEND * (beside - 2 * raw[k])
+        state.gain[k] = max(wanted / (wanted + residual), floor)
+        state.voice[k] = state.gain[k] ** 2 * heard + TINY
 
 
 @helper
