@@ -24,7 +24,7 @@ def _one_message(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
 or_auto = WrapValidator(_one_message)
 
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
-Positive = Annotated[float, Field(gt=0, le=LARGEST)]
+Positive = Annotated[float, Field(ge=1 / LARGEST, le=LARGEST)]
 AmountOrAuto = Annotated[Amount | Literal["auto"], or_auto]
 PositiveOrAuto = Annotated[Positive | Literal["auto"], or_auto]
 

@@ -155,7 +155,7 @@ class Ap(LinearEngine):
     @classmethod
     def work(cls, sizes: dict[str, int]) -> float:
         order = sizes["order"]
-        return (cls.passes + order + order * order / 4) * sizes["length"] + 4 * order**3 + 64 * order
+        return (cls.passes + 2 * order + order * order / 4) * sizes["length"] + 4 * order**3 + 64 * order
 
 
 class SmAp(Ap):
@@ -163,7 +163,7 @@ class SmAp(Ap):
 
 
 class EzaSmAp(Ap):
-    penalty, vectors = Penalty.EZA, VECTORS
+    penalty, vectors, passes = Penalty.EZA, VECTORS, 8
 
 
 ALGORITHMS = [

@@ -100,7 +100,7 @@ class LinearEngine(Engine):
     @classmethod
     def cost(cls, settings: FilterSettings) -> Cost:
         sizes = cls.sizes(settings)
-        item_bytes, products = (16, 4) if settings.complex else (8, 1)
+        item_bytes, products = (16, 3) if settings.complex else (8, 1)
         work = products * cls.work(sizes) + cls.passes * _OVERHEAD_WORK
         return Cost(item_bytes * cls._elements(sizes) + _OVERHEAD_BYTES, float(work))
 
@@ -155,7 +155,7 @@ class LinearEngine(Engine):
         if any(params.get(name) != self._params.get(name) for name in ("alpha", "alpha_rule")):
             self.set_panel(kappa=0)
         if not self.panels["guarded"][0]:
-            self.set_panel(floor=0)
+            self.set_panel(floor=0, strayed=0, stray_samples=0)
         if rule is AlphaRule.PRINTED:
             self.set_panel(kappa=np.minimum(self.panels["kappa"], alpha_max))
         self.set_panel(alpha=np.minimum(self.panels["alpha"], alpha_max))

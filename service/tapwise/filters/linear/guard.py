@@ -6,17 +6,19 @@ On healthy signals neither guard acts, and the filter is the textbook one.
 from typing import Any
 
 from ..compiler import helper, inlined
-from .levels import mean_power, tick_share
+from .levels import foreign_power, mean_power, tick_share
 from .panel import TICK, TINY, Frame
 from .passes import energy_of
 from .scalars import power
 
 # Steps shrink once ‖x‖² is below a floor, which is this share of its usual value...
 _FLOOR_SHARE = 0.1
-# ...unless the input, though quiet, still gives an output this many times stronger than the error.
+# ...unless the input, though quiet, still gives an output this many times stronger than the rest of d.
 _CLEAR_RATIO = 12.0
 # A sample with this many times the usual power of d is suspect: 7 standard deviations.
 _SPIKE_RATIO = 50.0
+# How many usual windows a very loud one may count for.
+_LEVERAGE = 4.0
 # The weights are given up when x rises to this many times its usual power, the error has this many times
 # the power of d, and white input would make y this many times stronger than d.
 _ONSET, _HARMFUL, _IMPLAUSIBLE = 2.0, 2.0, 10.0
@@ -27,7 +29,7 @@ _RECENT_SHARE, _FADE_LENGTHS = 0.55, 2.0
 
 @inlined
 def set_guard(panel: Any) -> None:
-    share = min(_FLOOR_SHARE, _CLEAR_RATIO * panel.error_power / (panel.d_level + TINY))
+    share = min(_FLOOR_SHARE, _CLEAR_RATIO * foreign_power(panel) / (panel.d_level + TINY))
     recent = _RECENT_SHARE * min(panel.x_power, panel.x_level)
     fading = panel.floor * (1.0 - tick_share(panel) / _FADE_LENGTHS)
     panel.floor = max(panel.length * max(share * panel.x_level, recent), fading)
@@ -37,7 +39,17 @@ def set_guard(panel: Any) -> None:
 @inlined
 def audibility(panel: Any, energy: float) -> float:
     """The share of a step that a window with this energy may take."""
-    return (energy / panel.floor) ** 2 if energy < panel.floor else 1.0
+    if energy < panel.floor:
+        return (energy / panel.floor) ** 2
+    # While y strays, a loud window holds a spike that d never saw, even where the error looks ordinary.
+    return levelled(panel, energy) if panel.strayed + panel.stray_samples > 0 else 1.0
+
+
+@inlined
+def levelled(panel: Any, energy: float) -> float:
+    """The weight that makes a very loud window count as a few usual ones."""
+    most = _LEVERAGE * panel.length * panel.x_level
+    return most / energy if energy > most > 0 else 1.0
 
 
 @helper

@@ -10,14 +10,20 @@ from .simd import conj, fma, lanes, load, parts, splat, total, zeros
 # Short-term powers look back over this share of the filter's length.
 _SPAN = 0.75
 # However short the filter, averages take it to be this long.
-SHORTEST = 40
+_SHORTEST = 40
+# The length at which the automatic rules' constants were chosen, and from which they scale.
+REFERENCE_LENGTH = 64
 # A usual level follows a rise over this many ticks, and a fall over this many samples.
 _RISE_TICKS = 16
 _FALL_SAMPLES = 8192
+# In a pause it falls at this share of that rate.
+_IDLE_FALL = 1 / 32
 # A lasting rise by this factor is a new level, and is taken at once.
 _LEAP = 4.0
 # A brief rise counts as at most this factor, so that only bursts that keep coming lift the level.
 _BURST = 16.0
+# A plant's power gain may be this many times the usual one, and still account for d.
+_GAIN_MARGIN = 1.5
 # The noise estimate believes errors of up to this many times its own power.
 NOISE_HEADROOM = 2.0
 
@@ -25,7 +31,7 @@ NOISE_HEADROOM = 2.0
 @inlined
 def tick_share(panel: Any) -> float:
     """A tick as a share of the filter's length, which is the unit of its learning time."""
-    return TICK / max(panel.length, SHORTEST)
+    return TICK / max(panel.length, _SHORTEST)
 
 
 @inlined
@@ -68,10 +74,11 @@ def follow_levels(panel: Any, x_now: float, d_now: float) -> None:
     else:
         panel.noise = panel.error_power
 
-    # The usual levels follow the louder ticks. A rise is lasting after three of them. They fall only
-    # while x or d is still near its own, so that a pause, however long, is not taken for the new normal.
+    # The usual levels follow the louder ticks; a rise is lasting after three of them. They fall while x or d
+    # is near its own, or x accounts for d. In a pause they hardly do, lest it be taken for the new normal.
     busy = max(panel.x_power / (panel.x_level + TINY), panel.d_power / (panel.d_level + TINY))
-    fall = min(busy, 1.0) * TICK / _FALL_SAMPLES
+    accounted = (panel.d_power - foreign_power(panel)) / (panel.d_power + TINY)
+    fall = min(max(busy, accounted, _IDLE_FALL), 1.0) * TICK / _FALL_SAMPLES
     panel.x_level = _usual(panel.x_level, x_now, min(x_now, panel.x_last, panel.x_before), fall)
     panel.d_level = _usual(panel.d_level, d_now, min(d_now, panel.d_last, panel.d_before), fall)
     panel.x_before, panel.x_last = panel.x_last, x_now
@@ -83,6 +90,13 @@ def _usual(level: float, now: float, lasting: float, fall: float) -> float:
     if lasting > _LEAP * level:
         return lasting
     return level + (min(now, _BURST * level) - level) * (1.0 / _RISE_TICKS if now > level else fall)
+
+
+@inlined
+def foreign_power(panel: Any) -> float:
+    """The power in d that the weights do not explain, and that no plant of the usual gain could."""
+    expected = panel.d_level * (panel.x_power / (panel.x_level + TINY))
+    return min(panel.error_power, max(panel.d_power - _GAIN_MARGIN * expected, 0.0))
 
 
 @inlined

@@ -22,11 +22,11 @@ def _run(block: Any) -> Any:
 
 
 class SmNlms(LinearEngine):
-    kernel, vectors, passes = _run, VECTORS[:2], 2
+    kernel, vectors, passes = _run, VECTORS[:2], 3
 
 
 class ZaSmNlms(SmNlms):
-    penalty, vectors, spare_vectors, passes = Penalty.ZA, VECTORS, 1, 4
+    penalty, vectors, spare_vectors, passes = Penalty.ZA, VECTORS, 1, 7
 
 
 class RzaSmNlms(ZaSmNlms):

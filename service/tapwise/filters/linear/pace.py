@@ -13,12 +13,20 @@ import math
 from typing import Any
 
 from ..compiler import inlined
-from .levels import NOISE_HEADROOM, believed_error, last_tick, mean_product, tick_share, typical_energy
+from .levels import (
+    NOISE_HEADROOM,
+    REFERENCE_LENGTH,
+    believed_error,
+    last_tick,
+    mean_product,
+    tick_share,
+    typical_energy,
+)
 from .panel import TICK, TINY, Frame
 from .scalars import size
 
-# Caution, over ‖x‖², stays between these. The least leaves a pace of 0.97.
-_LEAST, _MOST = 0.03, 1e4
+# Caution, over ‖x‖², stays between these. The least leaves a pace of 0.98.
+_LEAST, _MOST = 0.02, 1e4
 # Caution grows this many times as fast as the Kalman filter's, since votes pull it back more readily.
 _GROWTH = 1.4
 # The change in log(caution) for a vote of one standard deviation, times √taps.
@@ -38,7 +46,7 @@ _COLOUR_TICKS = 16
 # Gaussian noise passes the high bound on one sample in fifteen.
 _LOW_BOUND, _HIGH_BOUND = 0.05, 1.85
 # The bound rises between these values of caution / ‖x‖².
-_RISE_FROM, _RISE_TO = 3.5, 11.0
+_RISE_FROM, _RISE_TO = 2.0, 6.0
 # Updates past a bound c are rare and shortened; 1 + this·c² times the step makes up for both.
 _BOOST = 0.9
 
@@ -91,8 +99,10 @@ def _revise(panel: Any, energy: float, whiteness: float) -> None:
     keep = 1.0 - min(0.5, share / _TALLY_SPAN)
     panel.tally = keep * panel.tally + panel.vote_sum
     panel.tally_squares = keep * keep * panel.tally_squares + panel.vote_squares
-    if panel.tally > 0 and panel.tally**2 > _ALARM**2 * panel.tally_squares > 0:
-        alarm = panel.tally / math.sqrt(panel.tally_squares) - _ALARM
+    # A longer filter casts more votes for a real change, and can ask for more.
+    limit = _ALARM**2 * math.sqrt(max(1.0, panel.length / REFERENCE_LENGTH))
+    if panel.tally > 0 and panel.tally**2 > limit * panel.tally_squares > 0:
+        alarm = panel.tally / math.sqrt(panel.tally_squares) - math.sqrt(limit)
         pace = energy / (energy + caution)
         pace += (1.0 - pace) * min(1.0, heard * _ALARM_GAIN * share * alarm)
         caution = energy * (1.0 - pace) / pace

@@ -1,25 +1,23 @@
 """The sparsity penalties, and the rules for their strength alpha.
 
 Unless it is given, alpha is kappa times a unit made of the signals' levels. With that unit, the pull on a
-small weight is about kappa·30 times the kick that noise gives it, at any length and in any units.
+small weight is the same multiple of the kick that noise gives it, at any length and in any units.
 """
 
 import math
 from typing import Any
 
 from ..compiler import inlined
-from .levels import believed_error, typical_energy
+from .levels import REFERENCE_LENGTH, believed_error, typical_energy
 from .pace import nudge
 from .panel import TINY, AlphaRule, Frame, Penalty
 from .scalars import power
 from .simd import decay, fma, lanes, load, magnitude, parts, sign, splat, store, total, zeros
 
 # The penalty reaches weights up to this many times rms(e)/‖x‖, the size that noise alone gives them.
-_WIDTH = 1.4
+_WIDTH = 1.25
 # Without a given gamma, the unit takes this many times rms(e) for it: the paper's √5.
 _BOUND = 2.2
-# Constants here were chosen at this length, and scale from it.
-_REFERENCE_LENGTH = 64
 # ZA pulls on every weight, and does best this much weaker than the others.
 _ZA_SHARE = 0.25
 _FIRST_KAPPA, _MOST_KAPPA = 0.015, 0.08
@@ -60,7 +58,7 @@ def survey_penalty(f: Frame, window: Any, gradient: Any) -> tuple[Any, float]:
 
 @inlined
 def _shrinkage(panel: Any) -> float:
-    return math.sqrt(_REFERENCE_LENGTH / panel.length)
+    return math.sqrt(REFERENCE_LENGTH / panel.length)
 
 
 @inlined

@@ -15,6 +15,7 @@ from ..compiler import inlined, kernel
 from ..engine import Algorithm, Arrays, Params
 from ..params import AmountOrAuto, or_auto
 from .engine import LinearEngine
+from .guard import levelled
 from .levels import NOISE_HEADROOM
 from .loop import drive
 from .panel import SILENCE, TINY, UNKNOWN, Frame
@@ -30,8 +31,6 @@ if TYPE_CHECKING:
 _MEMORY_LENGTHS, _LEAST_MEMORY = 8, 256
 # When the error jumps, as it does when the plant changes, that memory is up to this many times shorter.
 _HASTE = 6.0
-# No window counts for more than this many usual ones, or a spike would outvote all that follows it.
-_LEVERAGE = 4.0
 # D starts at, and never exceeds, this over the power of x: directions that x does not excite would
 # otherwise grow without end. A given regularization leaves only a bound against overflow.
 _AUTO_CEILING, _SAFETY_CEILING = 100.0, 1e12
@@ -44,8 +43,9 @@ def _update(f: Frame, _i: int, window: Any, e: Any, trust: float, energy: float)
         energy = energy_of(f, window)
     # A sample that the guard doubts counts for less, and makes less be forgotten.
     weight = relaxation(panel, energy, trust * trust) if energy > SILENCE else 0.0
-    if panel.guarded and energy > _LEVERAGE * panel.length * panel.x_level > 0:
-        weight *= _LEVERAGE * panel.length * panel.x_level / energy
+    if panel.guarded:
+        # Else a spike would outvote all that follows it.
+        weight *= levelled(panel, energy)
     if weight <= SILENCE:
         return False, e, UNKNOWN
     haste = min(max(panel.error_power / (NOISE_HEADROOM * panel.noise + TINY), 1.0), panel.haste)

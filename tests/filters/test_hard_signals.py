@@ -1,0 +1,88 @@
+"""Signals that break adaptive filters, on every normalised filter and RLS at their defaults."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+import soundfile
+
+from benchmarks import hard_signals, learning
+from tapwise import FilterError, create_filter
+from tests.filters.cases import distance_db, make, signals
+from tests.needs import recording
+
+RUNS = 4
+normalised = pytest.mark.parametrize("name", hard_signals.NORMALISED)
+
+
+@cache
+def healthy(name):
+    return hard_signals.figure(hard_signals.healthy, name, RUNS)
+
+
+@normalised
+@pytest.mark.parametrize("trial", hard_signals.TRIALS)
+def test_an_ordeal_costs_under_3_db(name, trial):
+    assert hard_signals.figure(trial, name, RUNS) < healthy(name) + 3
+
+
+@normalised
+def test_speech_with_pauses(name):
+    speech, _ = soundfile.read(recording("speech/speech_8k.wav"))
+    assert hard_signals.echo_left_of_speech(name, speech) < -20
+
+
+@normalised
+def test_an_input_that_is_turned_down_with_its_noise_is_still_heard(name):
+    x, d, plant = signals(4000)
+    f = make(name)
+    f.process(x, -d)
+    f.process(x / 1000, d / 1000)
+    assert distance_db(f.weights, plant) < -30
+
+
+@normalised
+def test_a_train_of_pulses_is_not_taken_for_spikes(name):
+    rng = np.random.default_rng(0)
+    plant, x = signals(1)[2], 1e-4 * rng.standard_normal(30_000)
+    x[::300] = 1
+    f = make(name)
+    f.process(x, learning.through(plant, x) + 1e-3 * rng.standard_normal(len(x)))
+    assert distance_db(f.weights, plant) < -25
+
+
+@normalised
+def test_a_wild_warm_start_is_given_up(name):
+    x, d, plant = signals(3000)
+    f = make(name, initial_weights=1e6 * plant)
+    f.process(x, d)
+    assert distance_db(f.weights, plant) < -30
+
+
+def test_the_default_holds_through_a_burst_of_noise():
+    x, d, plant = signals(6000, taps=64, noise=0.03)
+    d[5000:] += 0.05 * np.random.default_rng(1).standard_normal(1000)
+    f = create_filter(taps=64)
+    f.process(x, d)
+    assert distance_db(f.weights, plant) < -15
+
+
+@pytest.mark.parametrize("name", ["lms", "za-lms", "rza-lms"])
+@pytest.mark.parametrize("block", [1, 50, 4000])
+def test_a_diverging_lms_is_named_and_goes_on_working(name, block):
+    x, d, plant = signals(4000)
+    f = make(name, mu=30)
+    states = []
+
+    def stream():
+        for start in range(0, len(d), block):
+            states.append(f.snapshot())
+            f.process(x[start : start + block], d[start : start + block])
+
+    with pytest.raises(FilterError, match="mu = 30") as refusal:
+        stream()
+    assert refusal.value.code == "diverged"
+    assert f.export_state() == states[-1].to_json()
+    f.change({"mu": 2})
+    f.process(x, d)
+    assert distance_db(f.weights, plant) < -30
