@@ -94,14 +94,15 @@ def absorb(state: Correlator, hops: int, keep: float) -> None:
     channels, frames, bins = state.cross.shape
     for channel in range(channels):
         _take_phases(state, channel, _PAUSE, keep, state.phases[channel, hops % frames])
-    heard = state.shaped
+    heard, energies = state.shaped, state.frame[:bins]
     _take_phases(state, channels, 0.0, keep, heard)
     for age in range(frames):
         energy = 0.0
         for channel in range(channels):
             sent = state.phases[channel, (hops - age) % frames]
             for k in range(bins):
-                energy += power(heard[k]) * power(sent[k])
+                energies[k] = power(heard[k]) * power(sent[k])
+            energy += cut_sum(energies, 1.0)
         if energy > _NEGLIGIBLE:  # Silence teaches nothing, so it makes nothing fade.
             state.variance[age] = keep * keep * state.variance[age] + energy
             for channel in range(channels):
@@ -111,10 +112,28 @@ def absorb(state: Correlator, hops: int, keep: float) -> None:
 
 
 @helper
+def _add_squares(values: np.ndarray, scale: float, sums: np.ndarray) -> None:
+    for i in range(min(len(values), len(sums))):
+        sums[i] += scale * values[i] * values[i]
+
+
+@helper
+def cut_sum(values: np.ndarray, cut: float) -> float:
+    """The sum of the values, each cut at `cut`, in four strands that do not wait for one another."""
+    a = b = c = d = 0.0
+    for i in range(len(values) // 4):
+        a, b = a + min(values[4 * i], cut), b + min(values[4 * i + 1], cut)
+        c, d = c + min(values[4 * i + 2], cut), d + min(values[4 * i + 3], cut)
+    for i in range(len(values) // 4 * 4, len(values)):
+        a += min(values[i], cut)
+    return (a + b) + (c + d)
+
+
+@helper
 def survey(state: Correlator, gains: np.ndarray) -> tuple[int, float]:
     """Fill `strength` with the squared correlation over its variance; return its peak and its background.
 
-    `gains`, (channels, bins) with a mean square of 1, shapes the cross-spectra first; empty, it does not.
+    `gains`, (channels, bins) with a mean square of 1, shapes the cross-spectra first.
     """
     channels, frames, bins = state.cross.shape
     hop, strength = bins - 1, state.strength
@@ -125,19 +144,18 @@ def survey(state: Correlator, gains: np.ndarray) -> tuple[int, float]:
         scale = 2.0 * hop * hop / (state.variance[age] + 1.0)
         for channel in range(channels):
             cross = state.cross[channel, age]
-            if len(gains):
-                for k in range(bins):
-                    state.shaped[k] = scaled(cross[k], gains[channel, k])
-                cross = state.shaped
-            irfft(cross, correlation)
-            for lag in range(max(0, age * hop - hop // 2), min(len(strength), age * hop + hop // 2)):
-                strength[lag] += scale * correlation[lag - age * hop] ** 2
-    peak, background = 0, 0.0
+            for k in range(bins):
+                state.shaped[k] = scaled(cross[k], gains[channel, k])
+            irfft(state.shaped, correlation)
+            # Each frame speaks for half a hop of lags to each side of its age.
+            _add_squares(correlation[: hop // 2], scale, strength[age * hop :])
+            if age:
+                _add_squares(correlation[2 * hop - hop // 2 :], scale, strength[age * hop - hop // 2 :])
+    peak, strongest = 0, 0.0
     for lag in range(len(strength)):
-        background += min(strength[lag], BACKGROUND_CUT)
-        if strength[lag] > strength[peak]:
-            peak = lag
-    return peak, max(1.0, background / len(strength))
+        if strength[lag] > strongest:
+            peak, strongest = lag, strength[lag]
+    return peak, max(1.0, cut_sum(strength, BACKGROUND_CUT) / len(strength))
 
 
 def forget(state: Correlator) -> None:
@@ -225,7 +243,7 @@ class DelayFinder:
 
     def _decide(self) -> None:
         state = self._correlator
-        peak, background = _survey(state, state.levels[:0])
+        peak, background = _survey(state, np.ones_like(state.levels[:-1]))
         if state.strength[peak] < SIGNIFICANT * background:
             return
         # With the magnitudes put back, the correlation is the impulse response itself.

@@ -10,7 +10,7 @@ from pydantic import Field
 from .. import bulk_delay
 from ..engine import Arrays, Cost, Engine, Params
 from ..errors import FilterError
-from ..samples import require_usable
+from ..samples import LARGEST, require_usable
 from . import delay, drift, far_end, jump, kalman, loop, pair, span, suppressor
 from .layout import Layout, layout_of
 
@@ -49,27 +49,25 @@ def _shape(settings: FilterSettings) -> tuple[Layout, int | None]:
     return layout, None if settings.delay == "auto" else settings.delay
 
 
+def _usable(x: np.ndarray, d: np.ndarray, largest_d: float) -> bool:
+    return bool(np.abs(x).max() <= LARGEST and np.abs(d).max() <= largest_d)
+
+
 class EchoCanceller(Engine):
     def __init__(self, settings: FilterSettings) -> None:
         self._layout, self._fixed = _shape(settings)
         self._mode = loop.SUPPRESS if settings.params["suppress"] else 0
         self.latency = suppressor.latency(self._layout) if self._mode else 0
         self._position = 0
+        self._run = loop.runner()
         self._start(self._fixed or 0)
-        self._span.replay(0, 0)  # Changes nothing, but compiles the loop now and not on the first block.
 
     def _start(self, first_delay: int) -> None:
-        layout = self._layout
-        far_history, mic_history = span.history_lengths(layout, self._fixed)
-        self._parts = loop.Parts(
-            far_end.new_far_end(layout, far_history, first_delay, span.longest_delay(layout, self._fixed)),
-            loop.new_near(layout, mic_history),
-            pair.new_pair(layout),
-            drift.new_drift(layout),
-            delay.new_search(layout),
-            suppressor.new_suppressor(layout),
-        )
-        self._span = span.Span(layout, self._parts, self._fixed)
+        layout, fixed = self._layout, self._fixed
+        histories, longest = span.history_lengths(layout, fixed), span.longest_delay(layout, fixed)
+        self._parts = loop.new_parts(layout, histories, first_delay, longest)
+        self._span = span.Span(layout, self._parts, fixed)
+        self._held = np.zeros(1, np.int64)
 
     @classmethod
     def cost(cls, settings: FilterSettings) -> Cost:
@@ -105,19 +103,19 @@ class EchoCanceller(Engine):
         adapt: bool,
         limit: float,
     ) -> int:
-        require_usable(x, d)
-        if np.abs(d).max() > limit / _HEADROOM:
+        if not _usable(x, d, min(LARGEST, limit / _HEADROOM)):
+            require_usable(x, d)
             raise FilterError("overflow", f"d exceeds {limit / _HEADROOM:.3g}: send it as float64")
-        self._hold(not adapt)
+        if self._held[0] == adapt:
+            self._hold(not adapt)
         mode, period = self._mode | (loop.ADAPT if adapt else 0), delay.FRAMES_PER_SURVEY * self._layout.frame
-        done = updates = 0
-        while done < len(d):
-            at = position + done
-            part = slice(done, min(done + period - at % period, len(d)))
-            # Copies are contiguous and writable whatever came in, so one compiled loop serves all callers.
-            block = x[:, part].copy(), d[part].copy(), error[part], updated[part]
-            self._position, made, sound = loop.run(self._parts, *block, at, position + part.stop, mode, limit)
-            done, updates = self._position - position, updates + made
+        self._position, end, updates = position, position + len(d), 0
+        while self._position < end:
+            stop = min((self._position // period + 1) * period, end)
+            self._position, made, sound = self._run(
+                self._parts, x, d, error, updated, position, self._position, stop, mode, limit
+            )
+            updates += made
             if not sound:
                 self.reset()
             elif adapt and self._position % period == 0:
@@ -126,10 +124,9 @@ class EchoCanceller(Engine):
 
     def _hold(self, held: bool) -> None:
         """On being frozen, drop the few frames of updates that the stated response does not show yet."""
-        now, steady = self._parts.near.now[0], self._parts.pair.steady
-        if held and not now["held"]:
-            kalman.set_response(steady, steady.response)
-        now["held"] = held
+        if held:
+            kalman.set_response(self._parts.pair.steady, self._parts.pair.steady.response)
+        self._held[0] = held
 
     def get_weights(self) -> np.ndarray:
         return self._span.stated_response()
@@ -164,7 +161,7 @@ class EchoCanceller(Engine):
             "past": (self._span.past, jump.STATE),
             "suppressor": (parts.suppressor, suppressor.STATE if self._mode else ()),
         }
-        arrays = {}
+        arrays = {"held": self._held}
         for group, (part, names) in groups.items():
             for name in names:
                 array = getattr(part, name)
@@ -179,6 +176,7 @@ class EchoCanceller(Engine):
         # Every place in a ring follows from the position; only these numbers become indices.
         reach = self._layout.samples(delay.REACH_S)
         ranges = {
+            "held": (0, 1),
             "far.delay": (0, self._parts.far.longest_delay),
             "search.onset": (-1, reach),
             "search.peak": (-1, reach),
@@ -188,7 +186,7 @@ class EchoCanceller(Engine):
         }
         for name, array in self._state().items():
             array[...] = arrays[name]
-            values = array.view(float)
+            values = array.view(float) if array.dtype.kind == "c" else array
             low, high = ranges.get(name, (-_LARGEST_STATE, _LARGEST_STATE))
             if not low <= values.min() <= values.max() <= high:
                 raise FilterError("bad_state", f"array {name!r} must lie between {low:g} and {high:g}")

@@ -5,7 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..bulk_delay import BACKGROUND_CUT, SIGNIFICANT, Correlator, absorb, forget, new_correlator, survey
+from ..bulk_delay import (
+    BACKGROUND_CUT,
+    SIGNIFICANT,
+    Correlator,
+    absorb,
+    cut_sum,
+    forget,
+    new_correlator,
+    survey,
+)
 from ..compiler import helper
 from .layout import Layout, scalars
 
@@ -21,6 +30,8 @@ _KEEP = 0.94
 # A reflection can outdo the direct sound. The onset is the first lag, up to this many margins before
 # the peak, that has this share of its strength.
 _ONSET_MARGINS, _ONSET_SHARE = 4, 0.3
+# How far, in the search's own lags, a peak may stray and still be the same.
+_RIVAL_LAGS = 2
 # Reverberation, drift and double talk can leave no peak at all. The correlation's energy, by the frame and
 # averaged over a second of surveys, still rises there. Unrelated voices raise a stretch of it to about 1.2.
 _PROFILE_KEEP, _STRETCH, _RAISED = 0.94, 4, 1.45
@@ -34,7 +45,7 @@ class Search(NamedTuple):
     now: np.ndarray
     margin: int
     decimation: int
-    no_gains: np.ndarray
+    gains: np.ndarray
 
 
 STATE = ("profile", "now")
@@ -47,14 +58,22 @@ def correlator_sizes(layout: Layout) -> tuple[int, int, int, int]:
 
 def new_search(layout: Layout) -> Search:
     sizes = correlator_sizes(layout)
+    correlator = new_correlator(*sizes)
     return Search(
-        correlator=new_correlator(*sizes),
+        correlator=correlator,
         profile=np.ones(layout.samples(REACH_S) // layout.frame),
         now=scalars(onset=-1, peak=-1, rough_onset=-1, streak=0, found=0),
         margin=min(layout.samples(_MARGIN_S), layout.taps // 2),
         decimation=sizes[-1],
-        no_gains=np.zeros((0, 0)),
+        gains=np.ones_like(correlator.levels[:-1]),
     )
+
+
+def has_rival(search: Search, lag: int) -> bool:
+    """Whether the last survey found, close to `lag`, anything comparable to its peak."""
+    strength, at = search.correlator.strength, max(lag // search.decimation - _RIVAL_LAGS, 0)
+    peak = strength[int(search.now["peak"][0]) // search.decimation]
+    return bool(strength[at : at + 2 * _RIVAL_LAGS + 1].max(initial=0) > _ONSET_SHARE * peak)
 
 
 def start_afresh(search: Search) -> None:
@@ -77,9 +96,7 @@ def _rough_onset(search: Search, background: float) -> int:
     strength, profile = search.correlator.strength, search.profile
     width = (len(search.correlator.shaped) - 1) // FRAMES_PER_HOP
     for cell in range(len(profile)):
-        lags, total = strength[cell * width : (cell + 1) * width], 0.0
-        for lag in range(width):
-            total += min(lags[lag], BACKGROUND_CUT * background)
+        total = cut_sum(strength[cell * width : (cell + 1) * width], BACKGROUND_CUT * background)
         profile[cell] += (1 - _PROFILE_KEEP) * (total / (width * background) - profile[cell])
     onset, strongest = -1, _RAISED * _STRETCH
     for cell in range(len(profile) - _STRETCH + 1):
@@ -106,7 +123,7 @@ def watch(search: Search, frames: int, cancelling: bool) -> None:
         for cell in range(len(search.profile)):
             search.profile[cell] = 1.0
         return
-    peak, background = survey(correlator, search.no_gains)
+    peak, background = survey(correlator, search.gains)
     now.rough_onset = _rough_onset(search, background)
     if correlator.strength[peak] > SIGNIFICANT * background:
         now.onset, now.peak = _sharp_onset(search, peak), peak * search.decimation

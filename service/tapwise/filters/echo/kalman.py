@@ -26,9 +26,9 @@ _CERTAINTY = 0.25
 # The microphone's offset is no echo; it is followed at this rate per frame and kept out of the error.
 _OFFSET_RATE = 0.03
 # An update gives a partition taps beyond its length, and cutting them takes two transforms. The first
-# partitions, where the energy is, are cut every frame; the others take turns.
+# partitions, where the energy is, and a short last one are cut every frame; the others take turns.
 _ALWAYS_CUT = 4
-_CUT_EVERY = 6
+_CUT_EVERY = 8
 
 
 class Kalman(NamedTuple):
@@ -83,10 +83,11 @@ def predict(kalman: Kalman, far: FarEnd, newest: int, wanted: np.ndarray, cautio
     apply(kalman.weights, far.flat, newest, 0, kalman.error)
     irfft(kalman.error, kalman.echo)
     total = 0.0
+    echo, error, offset = kalman.echo[frame:], kalman.work[frame:], now.offset
     for i in range(frame):
         kalman.echo[i] = kalman.work[i] = 0.0
-        kalman.work[frame + i] = wanted[i] - kalman.echo[frame + i] - now.offset
-        total += kalman.work[frame + i]
+        error[i] = wanted[i] - echo[i] - offset
+        total += error[i]
     now.offset += _OFFSET_RATE * total / frame
     rfft(kalman.work, kalman.error)
 
@@ -128,13 +129,14 @@ def constrain(kalman: Kalman, frames: int) -> None:
     frame = bins - 1
     for channel in range(channels):
         for p in range(partitions):
-            if p < _ALWAYS_CUT or p == partitions - 1 or (frames + p) % _CUT_EVERY == 0:
-                taps = kalman.response[channel, p * frame : (p + 1) * frame]
+            taps = kalman.response[channel, p * frame : (p + 1) * frame]
+            if p < _ALWAYS_CUT or len(taps) < frame or (frames + p) % _CUT_EVERY == 0:
                 irfft(kalman.weights[channel, p], kalman.work)
                 for i in range(len(taps)):
                     taps[i] = kalman.work[i]
-                for i in range(len(taps), 2 * frame):
-                    kalman.work[i] = 0.0
+                beyond = kalman.work[len(taps) :]
+                for i in range(len(beyond)):
+                    beyond[i] = 0.0
                 rfft(kalman.work, kalman.weights[channel, p])
 
 

@@ -1,26 +1,30 @@
 """The canceller's loop over samples and frames."""
 
 import math
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
-from ..compiler import helper, kernel
+from ..compiler import array_type, entry, helper, kernel
 from ..fft import irfft
-from .delay import FRAMES_PER_HOP, Search, watch
-from .drift import Drift, measure, steer, within
-from .far_end import FarEnd, add_filtered, align, close_frame, is_silent
+from .delay import FRAMES_PER_HOP, Search, new_search, watch
+from .drift import Drift, measure, new_drift, steer, within
+from .far_end import FarEnd, add_filtered, align, close_frame, is_silent, new_far_end
 from .guard import new_guard, safe_gain, share_left
 from .kalman import apply
-from .layout import Layout, scalars
-from .pair import Pair, learn, rest
-from .suppressor import Suppressor, exchange, suppress
+from .layout import Layout, layout_of, scalars
+from .pair import Pair, learn, new_pair, rest
+from .suppressor import Suppressor, exchange, new_suppressor, suppress
 
 # Bits of `mode`. A replay takes its samples from the histories, and answers nothing; without ADAPT, it
 # only refills the far end's spectra.
 ADAPT, SUPPRESS, REPLAY = 1, 2, 4
 # Shares of the microphone's power left: under the first there is an echo, under the second it is in hand.
 _ECHO_PRESENT, _CANCELLING = 0.5, 0.1
+# An estimate within this factor of the largest error allowed is no estimate of anything.
 _HEADROOM = 1000.0
 
 
@@ -30,7 +34,9 @@ class Near(NamedTuple):
     history: np.ndarray  # a ring of d, by stream position; a frame never wraps
     echo: np.ndarray  # this frame's estimate: all partitions but the first, which is added as samples come
     guard: np.ndarray
-    now: np.ndarray  # the guard's gain, which glides from `last_gain`; whether this frame may teach
+    now: (
+        np.ndarray
+    )  # the guard's gain, which glides from `last_gain`; whether this frame is frozen or unsound
     spectrum: np.ndarray
     work: np.ndarray
 
@@ -47,15 +53,17 @@ class Parts(NamedTuple):
     suppressor: Suppressor
 
 
-def new_near(layout: Layout, history: int) -> Near:
-    return Near(
-        history=np.zeros(history),
+def new_parts(layout: Layout, histories: tuple[int, int], delay: int, longest_delay: int) -> Parts:
+    near = Near(
+        history=np.zeros(histories[1]),
         echo=np.zeros(layout.frame),
         guard=new_guard(),
-        now=scalars(gain=1, last_gain=1, frozen=0, held=0, unsound=0),
+        now=scalars(gain=1, last_gain=1, frozen=0, unsound=0),
         spectrum=np.zeros(layout.bins, complex),
         work=np.zeros(2 * layout.frame),
     )
+    far = new_far_end(layout, histories[0], delay, longest_delay)
+    return Parts(far, near, new_pair(layout), new_drift(layout), new_search(layout), new_suppressor(layout))
 
 
 @helper
@@ -87,25 +95,26 @@ def _emphasise(near: Near, start: int, emphasis: float) -> bool:
 
 
 @kernel
-def run(
+def _run(
     parts: Parts,
     x: np.ndarray,
     d: np.ndarray,
     error: np.ndarray,
     updated: np.ndarray,
+    origin: int,
     position: int,
     stop: int,
     mode: int,
     limit: float,
 ) -> tuple[int, int, bool]:
-    """Go from `position` to `stop`; the arrays start at `position`.
+    """Go from `position` to `stop`; the arrays start at `origin`.
 
     Returns the position reached, the number of updates, and whether the state is still sound. If it is not,
     which takes absurd weights, the run ends with that frame and no error beyond `limit` has been given out.
     """
     far, near, pair, drift, search, suppressor = parts
     steady, now, frame = pair.steady, near.now[0], len(near.echo)
-    live, origin, updates = not mode & REPLAY, position, 0
+    live, updates = not mode & REPLAY, 0
     while position < stop:
         frames, filled = divmod(position, frame)
         count = min(frame - filled, stop - position)
@@ -168,3 +177,13 @@ def run(
         if now.unsound or not math.isfinite(health):
             return position, updates, False
     return position, updates, True
+
+
+@cache
+def runner() -> Callable[..., tuple[int, int, bool]]:
+    """`_run`, compiled now. It trusts its arrays to be contiguous and of the right types."""
+    real, whole = np.dtype(np.float64), numba.int64
+    parts = numba.typeof(new_parts(layout_of(8000.0, 1, 1), (1, 1), 0, 0))
+    given = array_type(real, 2, readonly=True), array_type(real, readonly=True)
+    answers = array_type(real), array_type(np.dtype(np.bool_))
+    return entry(_run, parts, *given, *answers, *[whole] * 4, numba.float64)

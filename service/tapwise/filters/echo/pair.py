@@ -37,7 +37,9 @@ _COUPLING_STEP, _WIDEST_COUPLING = 1.1, 1e60
 # The lead is the agile filter's advantage, (|Es|² − |Ea|²)/(|Es|² + |Ea|²), over so many bins to each side
 # and over recent frames. Beyond a threshold, the gap between the filters closes at a rate per unit of lead.
 _BAND, _LEAD_KEEP, _THRESHOLD = 12, 0.9, 0.1
-_TAKE_RATE, _GIVE_RATE = 2.0, 0.5
+_TAKE_RATE, _GIVE_RATE = 2.0, 2.0
+# There is no hurry to pull the agile filter back.
+_GIVE_EVERY = 4
 # The share of the agile filter's variance that comes with its weights.
 _TAKEN_DOUBT = 0.6
 # The agile filter can mimic a near-end vowel for a moment. The surer the steady filter is, the more such a
@@ -147,19 +149,26 @@ def _compare(pair: Pair) -> float:
 
 
 @helper
-def _exchange(pair: Pair) -> None:
-    channels, partitions, bins = pair.steady.weights.shape
-    take, give = pair.take, pair.give
+def _draw(follower: Kalman, leader: Kalman, shares: np.ndarray, doubt: float) -> None:
+    """Close each bin's share of the gap in the weights, and raise the variance towards doubt·leader's."""
+    channels, partitions, bins = follower.weights.shape
+    low, high = 0, bins
+    while low < high and shares[low] == 0:
+        low += 1
+    while low < high and shares[high - 1] == 0:
+        high -= 1
+    if low == high:
+        return
+    shares = shares[low:high]
     for channel in range(channels):
         for p in range(partitions):
-            steady, agile = pair.steady.weights[channel, p], pair.agile.weights[channel, p]
-            for k in range(bins):
-                gap = agile[k] - steady[k]
-                steady[k] += scaled(gap, take[k])
-                agile[k] -= scaled(gap, give[k])
-            variance, wider = pair.steady.variance[channel, p], pair.agile.variance[channel, p]
-            for k in range(bins):
-                variance[k] += take[k] * max(_TAKEN_DOUBT * wider[k] - variance[k], 0.0)
+            w, goal = follower.weights[channel, p, low:], leader.weights[channel, p, low:]
+            for k in range(len(shares)):
+                w[k] += scaled(goal[k] - w[k], shares[k])
+            if doubt:
+                variance, wider = follower.variance[channel, p, low:], leader.variance[channel, p, low:]
+                for k in range(len(shares)):
+                    variance[k] += shares[k] * max(doubt * wider[k] - variance[k], 0.0)
 
 
 @helper
@@ -172,7 +181,9 @@ def learn(pair: Pair, far: FarEnd, frames: int, wanted: np.ndarray) -> None:
     wander = _AGILE_WANDER + _WANDER_PER_LEAD * max(_compare(pair), 0.0)
     correct(pair.steady, far, newest, _STEADY_WANDER, pair.prior, 0.0)
     correct(pair.agile, far, newest, wander, pair.prior, _AGILE_FLOOR * pair.now[0].coupling)
-    _exchange(pair)
+    _draw(pair.steady, pair.agile, pair.take, _TAKEN_DOUBT)
+    if frames % _GIVE_EVERY == 0:
+        _draw(pair.agile, pair.steady, pair.give, 0.0)
     constrain(pair.steady, frames)
     constrain(pair.agile, frames)
 

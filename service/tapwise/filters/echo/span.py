@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from . import jump, loop
-from .delay import REACH_S, start_afresh
+from .delay import REACH_S, has_rival, start_afresh
 from .drift import is_pulling, lose_lag
 from .far_end import HALF_WIDTH, interpolator_for
 from .guard import share_left
@@ -17,7 +17,7 @@ from .pair import start_from
 _REPLAY_S = 0.6
 # The search's peak has jumped if it moves by more than this. The jump is tried so many times, and so many
 # margins to each side of the peak, before the echo is taken to have changed in some other way.
-_JUMP_S, _TRIALS, _TRIAL_MARGINS = 0.0003, 4, 4
+_JUMP_S, _TRIALS, _TRIAL_MARGINS = 0.0003, 3, 4
 # Surveys that must agree before a span that has held an echo is left for another.
 _STREAK_TO_LEAVE = 4
 # A rough onset moves the span only if it lies outside these frames of it.
@@ -93,24 +93,24 @@ class Span:
             self._slide(shift)
             self.replay(position, 0)
 
-    def _follow_peak(self, position: int, onset: int, peak: int, streak: int) -> None:
-        now, margin = self.past.now[0], self._parts.search.margin
-        jumped = now["known"] and abs(peak - self._delay - now["peak"]) > _JUMP_S * self._layout.rate
+    def _follow_peak(self, position: int, onset: int, peak: int, streak: float) -> None:
+        now, search, delay = self.past.now[0], self._parts.search, self._delay
+        lead, expected = onset - delay, round(delay + now["peak"])
+        too_late = lead > min(2 * search.margin + 1, self._layout.taps)
+        misplaced = too_late or (lead < search.margin / 3 and delay > 2 * _ROOMY)
+        jumped = now["known"] and abs(peak - expected) > _JUMP_S * self._layout.rate
+        if jumped and not misplaced and has_rival(search, expected):
+            return
         if jumped and self._follow_jump(position, round(peak - now["peak"])):
             # The search still holds the old echo beside the new, and would take the earlier for the onset.
-            start_afresh(self._parts.search)
+            start_afresh(search)
             now["trials"] = 0
             return
-        lead = onset - self._delay
-        too_late = lead > min(2 * margin + 1, self._layout.taps)
-        if too_late or (lead < margin / 3 and self._delay > 2 * _ROOMY):
-            if now["known"] and streak < _STREAK_TO_LEAVE:
-                return
-            if not self._move_to(position, onset):
-                return
-            jumped = False
-        now["trials"] = now["trials"] + 1 if jumped else 0
-        if not 0 < now["trials"] < _TRIALS:
+        if misplaced and ((now["known"] and streak < _STREAK_TO_LEAVE) or not self._move_to(position, onset)):
+            return
+        if jumped and not misplaced and now["trials"] + 1 < _TRIALS:
+            now["trials"] += 1
+        else:
             now["peak"], now["known"], now["trials"] = peak - self._delay, 1, 0
 
     def _move_to(self, position: int, onset: int) -> bool:
@@ -207,6 +207,6 @@ class Span:
         parts.far.now["delay"] = min(
             max(at_start - (layout.partitions + 2) * drifted, 0), parts.far.longest_delay
         )
-        loop.run(parts, *block, refill, start, loop.REPLAY, math.inf)
+        loop.runner()(parts, *block, 0, refill, start, loop.REPLAY, math.inf)
         parts.far.now["delay"] = at_start
-        loop.run(parts, *block, start, position, loop.REPLAY | loop.ADAPT, math.inf)
+        loop.runner()(parts, *block, 0, start, position, loop.REPLAY | loop.ADAPT, math.inf)

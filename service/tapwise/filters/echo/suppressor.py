@@ -181,13 +181,15 @@ def _learn_shares(state: Suppressor, take: np.ndarray) -> None:
     for cause in range(3):
         shares, causes, new = state.shares[cause], state.causes[cause], state.work
         for k in range(bins):
-            new[k] = shares[k] * (1 + steps[k] * shares[k] * causes[k])
+            new[k + 1] = shares[k] * (1 + steps[k] * shares[k] * causes[k])
+        new[0], new[bins + 1] = new[2], new[bins - 1]
         for k in range(bins):
-            beside = new[abs(k - 1)] * new[bins - 1 - abs(bins - 2 - k)]
-            share = new[k] + _SHARE_BLEND * (math.sqrt(beside) - new[k])
-            if cause == _LINEAR:  # Where the filter is taking new weights, the old record is void.
-                share += take[k // 2] * max(_FIRST_LINEAR - share, 0.0)
+            share = new[k + 1] + _SHARE_BLEND * (math.sqrt(new[k] * new[k + 2]) - new[k + 1])
             shares[k] = min(max(share, _LEAST_SHARE), _MOST_SHARE)
+    # Where the filter is taking new weights, the old record is void.
+    linear = state.shares[_LINEAR]
+    for k in range(bins):
+        linear[k] += take[k // 2] * max(_FIRST_LINEAR - linear[k], 0.0)
 
 
 @helper
