@@ -5,7 +5,7 @@ import { brief, significant, withUnit } from "../lib/format.js";
 import { themeEvents } from "../lib/theme.js";
 import { bindPointer, handleKey, KEY_HELP } from "./gestures.js";
 import { SteadyRange } from "./ranges.js";
-import { axisStyle, labelRoom, seriesStyle } from "./styles.js";
+import { axisStyle, labelRoom, seriesStyle, tickSpace } from "./styles.js";
 
 /**
  * @typedef {{label: string, ink: string, truth?: boolean, taps?: boolean}} Trace
@@ -126,7 +126,7 @@ export class Chart {
         axisStyle({
           ...(this.#log && { incrs: DECADE_STEPS }),
           size: labelRoom,
-          space: 26,
+          space: tickSpace,
           values: (_, at) => at.map((y) => this.#label(y)),
         }),
       ],

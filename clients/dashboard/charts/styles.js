@@ -7,6 +7,7 @@ const FONT = "11px system-ui, sans-serif";
 const STEM_SPACE_PX = 4;
 const LABEL_ROOM_PX = 54;
 const DIGIT_PX = 7;
+const TICK_SPACE_PX = 26;
 
 const haveRoom = (plot, from, to) => plot.bbox.width / devicePixelRatio / (to - from + 1) >= STEM_SPACE_PX;
 
@@ -32,6 +33,9 @@ function lonePoints(plot, series) {
   );
   return lone.length ? lone : null;
 }
+
+/** Closer in a low chart, which would else be left with one label and no scale to read. */
+export const tickSpace = (_plot, _axis, _min, _max, height) => Math.min(TICK_SPACE_PX, height / 5);
 
 /** Room for the vertical axis's labels: the same in every chart, unless they are unusually long. */
 export function labelRoom(_plot, labels) {
