@@ -133,7 +133,7 @@ SLOW = ["--taps", 3, "--algorithm", "nlms", "--param", "mu=0.01"]
 
 def test_passes_improve_the_weights_but_not_the_figure(identify, saved):
     path = saved(*signals(300))
-    once, often = (identify(path, *SLOW, "--passes", passes) for passes in (1, 20))
+    once, often = (identify(path, *SLOW, "--passes", passes) for passes in (1, 40))
     assert often["error_reduction_db"] == once["error_reduction_db"]
     assert np.abs(once["weights"] - PLANT).max() > 0.1
     np.testing.assert_allclose(often["weights"], PLANT, atol=1e-6)
@@ -142,7 +142,7 @@ def test_passes_improve_the_weights_but_not_the_figure(identify, saved):
 def test_held_out_samples_teach_nothing(identify, saved):
     x, d = signals(600)
     d[300:] *= 2
-    report = identify(saved(x, d), *SLOW, "--passes", 20, "--holdout")
+    report = identify(saved(x, d), *SLOW, "--passes", 40, "--holdout")
     np.testing.assert_allclose(report["weights"], PLANT, atol=1e-6)
     assert report["error_reduction_db"] == pytest.approx(reduction_db(d, d / 2), abs=0.01)
 

@@ -146,7 +146,7 @@ def _fill(table: Table, named: list[int | None], candidates: list[int], width: i
     if any(len(signal) < width for signal in signals):
         held = f"{len(candidates)} signal{'' if len(candidates) == 1 else 's'}"
         besides = " besides time or an index" if len(candidates) < len(table.columns) else ""
-        hint = "; x and d may also come from a file each" if len(named) > 1 else ""
+        hint = " (identify also takes x and d from a file each)" if len(named) > 1 else ""
         raise _refusal(
             "too_few_signals", table, f"found {held}{besides}, and needs {width * len(named)}{hint}"
         )

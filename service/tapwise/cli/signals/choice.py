@@ -49,6 +49,7 @@ def checked(settings: dict[str, Any]) -> FilterSettings:
         return create_filter(**settings).settings  # raises the same fault, in plain words
 
 
+@np.errstate(over="ignore", invalid="ignore")  # samples that large are refused later, with their place
 def choose(recording: Recording, given: dict[str, Any], usable: int) -> Choice:
     """Completes the `given` settings from the recording's first `usable` samples."""
     x, d = _excerpt(recording, usable)

@@ -31,6 +31,8 @@ _STAMP = re.compile(
 
 
 def kind(cell: str) -> str:
+    if _PLAIN.fullmatch(cell):  # by far the commonest case
+        return NUMBER
     if _MISSING.fullmatch(cell):
         return EMPTY
     if not math.isnan(number(cell, ".")) or _GROUPED[","].fullmatch(cell) or is_complex(cell):

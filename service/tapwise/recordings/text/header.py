@@ -89,7 +89,7 @@ def find_heading(above: list[str], dialect: Dialect, positions: list[int]) -> He
         for k, (name, unit) in enumerate(zip(names, units, strict=True))
     ]
     settings = (line for line, row in zip(lines, rows, strict=True) if row is not names_row)
-    return Heading(titles, names_row, frozenset(_first_cell(line, dialect) for line in settings))
+    return Heading(titles, names_row, frozenset(_first_cell(line, dialect) for line in settings) - {""})
 
 
 def _nearest_names(rows: list[list[str]], dialect: Dialect, count: int) -> tuple[list[str], list[str]]:
