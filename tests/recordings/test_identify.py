@@ -215,8 +215,14 @@ def test_the_plot_has_its_panels_and_names_stay_text(invoke, tmp_path):
         (*signals(4000, np.r_[np.zeros(100), 1])[::-1], "output_leads_input"),
     ],
 )
-def test_a_result_that_means_little_says_why(identify, saved, tmp_path, x, d, code):
-    assert code in codes(identify(saved(x, d), "--plot", tmp_path / "plot.png"))
+def test_a_result_that_means_little_says_why(identify, saved, x, d, code):
+    assert code in codes(identify(saved(x, d)))
+
+
+def test_a_few_samples_of_silence_still_give_json_and_a_plot(identify, saved, tmp_path):
+    report = identify(saved(np.zeros(3), np.zeros(3)), "--plot", tmp_path / "plot.png")
+    assert (report["error_reduction_db"], report["weights"]) == (None, [0])
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_sessions_are_removed_unless_kept(server, identify, tmp_path):
