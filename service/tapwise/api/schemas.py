@@ -35,7 +35,7 @@ class Notice(BaseModel):
 
 
 class Levels(BaseModel):
-    """Over the latest quarter of a second of signal, or 1024 samples if that is more."""
+    """Over the latest quarter of a second of signal, or 1024 samples when the rate is unknown."""
 
     model_config = ConfigDict(extra="allow")
 

@@ -17,7 +17,8 @@ from .window import Window
 _WINDOW_SAMPLES = 16_384
 _WINDOW_VALUES = 8 * _WINDOW_SAMPLES  # over all inputs
 _IDLE_WINDOW_SAMPLES = 1024
-_LEVELS_SECONDS, _LEVELS_FEWEST_SAMPLES = 0.25, 1024
+_LEVELS_SECONDS, _LEVELS_FEWEST_SAMPLES = 0.25, 128
+_LEVELS_SAMPLES_WITH_NO_RATE = 1024
 _HISTORY_POINTS = 240
 _RATE_SECONDS = 2.0
 _LEVELS = ("update_rate", "error_power", "erle_db")
@@ -32,7 +33,9 @@ class Monitor:
         self.warnings: list[dict[str, str]] = stored["warnings"] if stored else []
         self._levels: Json = {name: stored["stats"][name] if stored else None for name in _LEVELS}
         self._stored_rate = stored["stats"]["samples_per_s"] if stored else 0.0
-        self._levels_span = max(_LEVELS_FEWEST_SAMPLES, int(_LEVELS_SECONDS * (settings.sample_rate or 0)))
+        self._levels_span = _LEVELS_SAMPLES_WITH_NO_RATE
+        if settings.sample_rate is not None:
+            self._levels_span = max(_LEVELS_FEWEST_SAMPLES, int(_LEVELS_SECONDS * settings.sample_rate))
         self._levels_position = self._warnings_position = stored["position"] if stored else 0
         self._warnings_at = -math.inf
         self._columns: tuple[str, ...] = ()
