@@ -1,1 +1,1 @@
-"""The echo canceller beside SpeexDSP and WebRTC: `benchmarks.echo` for quality, `benchmarks.echo.speed` for speed."""
+"""The echo canceller beside SpeexDSP and WebRTC: quality here, speed in `benchmarks.echo.speed`."""

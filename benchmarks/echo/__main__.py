@@ -76,6 +76,7 @@ def trials(studio):
         ("980 ms of delay", studio.steady(980), ()),
         ("Drift of 100 ppm", studio.steady(drift_ppm=100 * sign), ()),
         ("Drift of 500 ppm", studio.steady(drift_ppm=-500 * sign), ()),
+        ("Distorting loudspeaker", studio.distorted(), ()),
         ("Before double talk", studio.double_talk(), (EVENT_S - 3, EVENT_S)),
         ("During double talk", studio.double_talk(), DOUBLE_TALK),
         ("After double talk", studio.double_talk(), (DOUBLE_TALK[1], DOUBLE_TALK[1] + 3)),

@@ -13,6 +13,7 @@ ROOMS = ("h001_Bedroom_65txts_48000", "h110_Office_MeetingRoom_1txts_48000", "ri
 TALKERS = (("p286_011", "result"), ("speech_8k", "xmas"))
 SPEECH_RMS = 0.05
 NOISE_DB = -45  # the microphone's noise, relative to the echo
+_LOUDSPEAKER_LIMIT = 3 * SPEECH_RMS
 EVENT_S = 8  # when double talk begins, or the path changes
 DOUBLE_TALK_S = 4
 
@@ -54,7 +55,7 @@ def drifted(samples, ppm):
 
 
 class Studio:
-    """Makes scenes at one rate. The seed picks the talker, the order of the phrases, the room and the noise."""
+    """Makes scenes at one rate. The seed picks the talker, the phrases, the room and the noise."""
 
     def __init__(self, data, rate=16000, seed=0, seconds=16):
         self.data, self.rate, self.seed, self.length = Path(data), rate, seed, round(seconds * rate)
@@ -83,19 +84,23 @@ class Studio:
         response = response[start : start + self.rate // 5]
         return 0.5 * response / np.linalg.norm(response)
 
-    def heard(self, path, delay_ms, played=None):
-        played = self.far if played is None else played
-        return np.pad(signal.fftconvolve(played, path), (round(delay_ms * self.rate / 1000), 0))[
-            : self.length
-        ]
+    def heard(self, path, delay_ms, drift_ppm=0, played=None):
+        echo = signal.fftconvolve(self.far if played is None else played, path)
+        echo = np.pad(echo, (round(delay_ms * self.rate / 1000), 0))
+        return (drifted(echo, drift_ppm) if drift_ppm else echo)[: self.length]
 
     def scene(self, echo):
         noise = np.random.default_rng([self.seed, self.rate]).standard_normal(self.length)
         return Scene(self.rate, self.far, echo, noise * echo.std() * 10 ** (NOISE_DB / 20))
 
     def steady(self, delay_ms=40, drift_ppm=0):
-        echo = self.heard(self.room(), delay_ms)
-        return self.scene(drifted(echo, drift_ppm) if drift_ppm else echo)
+        return self.scene(self.heard(self.room(), delay_ms, drift_ppm))
+
+    def distorted(self):
+        """A loudspeaker that compresses its peaks."""
+        return self.scene(
+            self.heard(self.room(), 40, played=np.tanh(self.far / _LOUDSPEAKER_LIMIT) * _LOUDSPEAKER_LIMIT)
+        )
 
     def double_talk(self, start_s=EVENT_S, seconds=DOUBLE_TALK_S):
         """The steady scene, with another talker as loud as the echo for a while."""

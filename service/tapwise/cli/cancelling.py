@@ -20,6 +20,8 @@ _LOSSLESS = ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE")
 # resample_poly's filter reaches this many samples of the slower rate each way.
 _RESAMPLER_REACH = 10
 _RESAMPLER_WINDOW = ("kaiser", 7.0)
+# An output with this share of the microphone's power has lost no echo to speak of.
+_HARDLY_LESS = 0.97
 
 
 class Sound:
@@ -94,7 +96,7 @@ class Call:
         if far.channels > 1:
             yield f"Each of the far end's {far.channels} channels was given an echo path of its own."
         if (short_s := mic.length / mic.rate - far.length / far.rate) >= 0.05:
-            yield f"The far end stops {short_s:.2f} s before the microphone, and was taken as silent from there."
+            yield f"The far end stops {short_s:.2f} s before the microphone: silent from there on."
 
 
 @contextmanager
@@ -180,8 +182,9 @@ def _reduction(before: float, after: float) -> str:
 
 def _report(session: Session, energies: np.ndarray) -> Iterator[str]:
     stats = session.refresh()["stats"]
-    yield f"Reduction: {_reduction(*energies.sum(axis=0))} ({_reduction(*energies[1])} over the second half)"
+    before, after = energies.sum(axis=0)
+    yield f"Reduction: {_reduction(before, after)} ({_reduction(*energies[1])} over the second half)"
     yield f"Delay: {stats['delay_ms']:.1f} ms"
     yield f"Drift: {stats['drift_ppm']:z.0f} ppm"
-    if not session.weights().weights.any():
-        yield "No echo was found. If there is one, check that FAR comes first, and leads by a second at most."
+    if after >= _HARDLY_LESS * before:
+        yield "Hardly any echo was found. If there is one, check that FAR comes first and leads by under 1 s."

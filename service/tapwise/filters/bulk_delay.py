@@ -89,13 +89,21 @@ def _take_phases(state: Correlator, row: int, pause: float, keep: float, phases:
 
 
 @helper
-def absorb(state: Correlator, hops: int, keep: float) -> None:
-    """Take in the hop that the caller has just completed, the stream's `hops`th; the past fades by `keep`."""
+def take_in(state: Correlator, hops: int, keep: float) -> None:
+    """Take the phases of the hop that the caller has just completed, the stream's `hops`th."""
+    channels, frames, _ = state.phases.shape
+    for row in range(channels + 1):
+        is_x = row < channels
+        _take_phases(
+            state, row, _PAUSE * is_x, keep, state.phases[row, hops % frames] if is_x else state.shaped
+        )
+
+
+@helper
+def correlate(state: Correlator, hops: int, keep: float) -> None:
+    """Add the hop that has just been taken in to the cross-spectra, whose past fades by `keep`."""
     channels, frames, bins = state.cross.shape
-    for channel in range(channels):
-        _take_phases(state, channel, _PAUSE, keep, state.phases[channel, hops % frames])
     heard, energies = state.shaped, state.frame[:bins]
-    _take_phases(state, channels, 0.0, keep, heard)
     for age in range(frames):
         energy = 0.0
         for channel in range(channels):
@@ -158,11 +166,6 @@ def survey(state: Correlator, gains: np.ndarray) -> tuple[int, float]:
     return peak, max(1.0, cut_sum(strength, BACKGROUND_CUT) / len(strength))
 
 
-def forget(state: Correlator) -> None:
-    state.cross.fill(0)
-    state.variance.fill(0)
-
-
 def check_correlator(state: Correlator) -> None:
     """Raise ValueError for values that no stream leads to, and that would overflow."""
     for name in ("levels", "variance"):
@@ -204,7 +207,8 @@ def state_bytes(sample_rate: float | None, inputs: int, is_complex: bool) -> int
 
 @kernel
 def _absorb(state: Correlator, hops: int) -> None:
-    absorb(state, hops, _KEEP)
+    take_in(state, hops, _KEEP)
+    correlate(state, hops, _KEEP)
 
 
 @kernel
@@ -267,8 +271,8 @@ class DelayFinder:
 
     def reset(self) -> None:
         """Forget the evidence. The delay stands until there is new evidence against it."""
-        self._correlator.phases.fill(0)
-        forget(self._correlator)
+        for array in (self._correlator.phases, self._correlator.cross, self._correlator.variance):
+            array.fill(0)
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The whole state, live: copy into these arrays to restore it, then call `check`."""

@@ -108,17 +108,19 @@ class EchoCanceller(Engine):
             raise FilterError("overflow", f"d exceeds {limit / _HEADROOM:.3g}: send it as float64")
         if self._held[0] == adapt:
             self._hold(not adapt)
-        mode, period = self._mode | (loop.ADAPT if adapt else 0), delay.FRAMES_PER_SURVEY * self._layout.frame
+        mode, period = self._mode | (loop.ADAPT if adapt else 0), span.FRAMES_PER_REVIEW * self._layout.frame
         self._position, end, updates = position, position + len(d), 0
         while self._position < end:
             stop = min((self._position // period + 1) * period, end)
-            self._position, made, sound = self._run(
+            self._position, made, reason = self._run(
                 self._parts, x, d, error, updated, position, self._position, stop, mode, limit
             )
             updates += made
-            if not sound:
+            if reason == loop.UNSOUND:
                 self.reset()
-            elif adapt and self._position % period == 0:
+            elif reason == loop.ECHO_SEEN:
+                self._span.follow_echo(self._position)
+            if adapt and self._position % period == 0:
                 self._span.review(self._position)
         return updates
 
@@ -173,10 +175,12 @@ class EchoCanceller(Engine):
         return {name: array.copy() for name, array in self._state().items()}
 
     def load(self, arrays: Arrays, position: int) -> None:
-        # Every place in a ring follows from the position; only these numbers become indices.
+        # Every place in a ring follows from the position; of the rest, only delays and lags become indices.
         reach = self._layout.samples(delay.REACH_S)
         ranges = {
             "held": (0, 1),
+            "far.history": (-LARGEST, LARGEST),
+            "near.history": (-LARGEST, LARGEST),
             "far.delay": (0, self._parts.far.longest_delay),
             "search.onset": (-1, reach),
             "search.peak": (-1, reach),
@@ -190,4 +194,8 @@ class EchoCanceller(Engine):
             low, high = ranges.get(name, (-_LARGEST_STATE, _LARGEST_STATE))
             if not low <= values.min() <= values.max() <= high:
                 raise FilterError("bad_state", f"array {name!r} must lie between {low:g} and {high:g}")
+        try:
+            bulk_delay.check_correlator(self._parts.search.correlator)
+        except ValueError as error:
+            raise FilterError("bad_state", str(error)) from None
         self._position = position

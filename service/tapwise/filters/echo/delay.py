@@ -9,11 +9,11 @@ from ..bulk_delay import (
     BACKGROUND_CUT,
     SIGNIFICANT,
     Correlator,
-    absorb,
+    correlate,
     cut_sum,
-    forget,
     new_correlator,
     survey,
+    take_in,
 )
 from ..compiler import helper
 from .layout import Layout, scalars
@@ -22,7 +22,8 @@ REACH_S = 1.05
 # The filter's span starts this long before the echo's onset: room for its rise, and for a delay that shrinks.
 _MARGIN_S = 0.012
 FRAMES_PER_HOP = 4
-FRAMES_PER_SURVEY = 2 * FRAMES_PER_HOP
+# Frames from one survey to the next, before an echo has been found and after.
+_SURVEY_BEFORE, _SURVEY_AFTER = 2 * FRAMES_PER_HOP, 4 * FRAMES_PER_HOP
 # The search runs at about this rate: on the band that every loudspeaker and voice shares.
 _SEARCH_RATE = 8000
 # Evidence lasts about half a second, which is also how soon a new delay outweighs the old.
@@ -30,6 +31,9 @@ _KEEP = 0.94
 # A reflection can outdo the direct sound. The onset is the first lag, up to this many margins before
 # the peak, that has this share of its strength.
 _ONSET_MARGINS, _ONSET_SHARE = 4, 0.3
+# An arrival still earlier, such as another loudspeaker's, counts if it is significant and has this share.
+# The phase transform mirrors a reflection to before the peak, with about 0.11 of its strength at most.
+_DISTANT_SHARE = 0.15
 # How far, in the search's own lags, a peak may stray and still be the same.
 _RIVAL_LAGS = 2
 # Reverberation, drift and double talk can leave no peak at all. The correlation's energy, by the frame and
@@ -44,6 +48,7 @@ class Search(NamedTuple):
     # in a row that agree on the onset, and `found` is 1 once there has been an echo.
     now: np.ndarray
     margin: int
+    spread: int  # the furthest that the peak can lie after the onset, with both in the span
     decimation: int
     gains: np.ndarray
 
@@ -59,11 +64,13 @@ def correlator_sizes(layout: Layout) -> tuple[int, int, int, int]:
 def new_search(layout: Layout) -> Search:
     sizes = correlator_sizes(layout)
     correlator = new_correlator(*sizes)
+    margin = min(layout.samples(_MARGIN_S), layout.taps // 2)
     return Search(
         correlator=correlator,
         profile=np.ones(layout.samples(REACH_S) // layout.frame),
-        now=scalars(onset=-1, peak=-1, rough_onset=-1, streak=0, found=0),
-        margin=min(layout.samples(_MARGIN_S), layout.taps // 2),
+        now=scalars(onset=-1, peak=-1, rough_onset=-1, streak=0, found=0, resting=0),
+        margin=margin,
+        spread=layout.taps - 2 * margin,
         decimation=sizes[-1],
         gains=np.ones_like(correlator.levels[:-1]),
     )
@@ -77,15 +84,16 @@ def has_rival(search: Search, lag: int) -> bool:
 
 
 def start_afresh(search: Search) -> None:
-    forget(search.correlator)
-    search.profile.fill(1)
+    search.now["resting"], search.now["streak"] = 1, 0
 
 
 @helper
-def _sharp_onset(search: Search, peak: int) -> int:
+def _sharp_onset(search: Search, peak: int, background: float) -> int:
     strength = search.correlator.strength
-    onset = max(peak - _ONSET_MARGINS * search.margin // search.decimation, 0)
-    while strength[onset] < _ONSET_SHARE * strength[peak]:
+    near = peak - _ONSET_MARGINS * search.margin // search.decimation
+    distant = max(_DISTANT_SHARE * strength[peak], SIGNIFICANT * background)
+    onset = max(min(near, peak - search.spread // search.decimation), 0)
+    while strength[onset] < (distant if onset < near else _ONSET_SHARE * strength[peak]):
         onset += 1
     return onset * search.decimation
 
@@ -109,24 +117,38 @@ def _rough_onset(search: Search, background: float) -> int:
 
 
 @helper
-def watch(search: Search, frames: int, cancelling: bool) -> None:
-    """Go on after the stream's first `frames` frames. While the echo is being cancelled, it has not moved."""
+def watch(search: Search, frames: int, cancelling: bool) -> bool:
+    """Go on after the stream's first `frames` frames, and say whether a survey has just seen an echo.
+
+    An echo that is being cancelled has not moved, so the search rests.
+    """
     correlator, now = search.correlator, search.now[0]
-    if frames % FRAMES_PER_HOP == 0:
-        absorb(correlator, frames // FRAMES_PER_HOP, _KEEP)
-    if frames % FRAMES_PER_SURVEY:
-        return
-    previous, streak = now.onset, now.streak
-    now.onset = now.peak = now.rough_onset = -1
-    now.streak = 0
+    if frames % FRAMES_PER_HOP:
+        return False
+    take_in(correlator, frames // FRAMES_PER_HOP, _KEEP)
     if cancelling and now.found:
+        now.resting, now.streak = 1, 0
+        return False
+    if now.resting:  # With no old evidence to outweigh, an echo that has moved is found the sooner.
+        now.resting = 0
+        cross = correlator.cross.reshape(-1)
+        for i in range(len(cross)):
+            cross[i] = 0
+        for age in range(len(correlator.variance)):
+            correlator.variance[age] = 0.0
         for cell in range(len(search.profile)):
             search.profile[cell] = 1.0
-        return
+    correlate(correlator, frames // FRAMES_PER_HOP, _KEEP)
+    if frames % (_SURVEY_AFTER if now.found else _SURVEY_BEFORE):
+        return False
+    previous, streak = now.onset, now.streak
+    now.onset, now.peak, now.streak = -1, -1, 0
     peak, background = survey(correlator, search.gains)
     now.rough_onset = _rough_onset(search, background)
     if correlator.strength[peak] > SIGNIFICANT * background:
-        now.onset, now.peak = _sharp_onset(search, peak), peak * search.decimation
+        now.onset, now.peak = _sharp_onset(search, peak, background), peak * search.decimation
         now.streak = streak + 1 if abs(now.onset - previous) <= search.margin else 1
     if now.streak > 1 or now.rough_onset >= 0:
         now.found = 1
+        return True
+    return False

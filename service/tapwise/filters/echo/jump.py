@@ -1,7 +1,7 @@
 """Recognises an echo that has only jumped in time, as when a sound system drops or repeats a buffer.
 
 The filters start to unlearn the room as soon as the echo moves, well before the delay search is sure of
-it. So earlier responses are kept, and the oldest is tried near the new delay.
+it. So earlier responses are kept, and the oldest is tried at other delays.
 """
 
 from typing import NamedTuple
@@ -13,21 +13,27 @@ from .layout import TINY, Layout, scalars
 # Three responses, a half second apart: the oldest is from before any jump that is found within a second.
 _KEPT, FRAMES_PER_COPY = 3, 64
 TRIAL_S = 0.25
-# The old response must explain this share of the microphone's power, and this many times what the present
-# one does.
-_LEAST_EXPLAINED, _ADVANTAGE = 0.1, 2.0
+# The share of the microphone's power that the old response must explain: near a peak that the delay search
+# vouches for, and anywhere, since among so many delays a vowel finds a false fit.
+VOUCHED_SHARE, UNVOUCHED_SHARE = 0.1, 0.6
+# It must also explain this many times what the present response does.
+_ADVANTAGE = 2.0
 
 
 class Past(NamedTuple):
     responses: np.ndarray  # (kept, channels, taps), oldest first
-    now: np.ndarray  # `peak`: how far into the span the search last saw its peak, if `known`; `trials` since
+    # `peak` is how far into the span the search last saw its peak, if `known`, and `trials` counts the failed
+    # ones since. `patience` counts down the reviews since the weights last worked well.
+    now: np.ndarray
 
 
 STATE = ("responses", "now")
 
 
 def new_past(layout: Layout) -> Past:
-    return Past(np.zeros((_KEPT, layout.channels, layout.taps)), scalars(peak=0, known=0, trials=0))
+    return Past(
+        np.zeros((_KEPT, layout.channels, layout.taps)), scalars(peak=0, known=0, trials=0, patience=0)
+    )
 
 
 def remember(past: Past, response: np.ndarray) -> None:
@@ -48,10 +54,10 @@ def explained(response: np.ndarray, far: np.ndarray, mic: np.ndarray) -> np.ndar
     return (2 * cross - (before[len(mic) :] - before[: -len(mic)])) / (np.sum(mic**2) + TINY)
 
 
-def best_fit(shares: np.ndarray, present_share: float) -> float | None:
+def best_fit(shares: np.ndarray, present_share: float, least_share: float) -> float | None:
     """Where `shares` peaks, to a fraction of a sample, if that is clearly better than the present."""
     best = 1 + int(np.argmax(shares[1:-1]))
     before, peak, after = shares[best - 1 : best + 2]
-    if not peak > max(_LEAST_EXPLAINED, _ADVANTAGE * present_share, before, after):
+    if not peak > max(least_share, _ADVANTAGE * present_share, before, after):
         return None
     return best + float((before - after) / (2 * (before - 2 * peak + after)))

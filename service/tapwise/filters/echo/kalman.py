@@ -26,9 +26,9 @@ _CERTAINTY = 0.25
 # The microphone's offset is no echo; it is followed at this rate per frame and kept out of the error.
 _OFFSET_RATE = 0.03
 # An update gives a partition taps beyond its length, and cutting them takes two transforms. The first
-# partitions, where the energy is, and a short last one are cut every frame; the others take turns.
-_ALWAYS_CUT = 4
-_CUT_EVERY = 8
+# partition and a short last one are cut every frame. The others take turns of so many frames, shorter for the
+# early ones, where the energy is.
+_EARLY, _EARLY_TURN, _LATE_TURN = 5, 2, 12
 
 
 class Kalman(NamedTuple):
@@ -80,7 +80,7 @@ def predict(kalman: Kalman, far: FarEnd, newest: int, wanted: np.ndarray, cautio
     """Find the error against `wanted`, a pre-emphasised frame of the microphone, and the gain's divisor."""
     channels, partitions, bins = kalman.weights.shape
     frame, now, doubt = bins - 1, kalman.now[0], kalman.doubt
-    apply(kalman.weights, far.flat, newest, 0, kalman.error)
+    apply(kalman.weights, far.flat, newest, np.int64(0), kalman.error)
     irfft(kalman.error, kalman.echo)
     total = 0.0
     echo, error, offset = kalman.echo[frame:], kalman.work[frame:], now.offset
@@ -130,7 +130,7 @@ def constrain(kalman: Kalman, frames: int) -> None:
     for channel in range(channels):
         for p in range(partitions):
             taps = kalman.response[channel, p * frame : (p + 1) * frame]
-            if p < _ALWAYS_CUT or len(taps) < frame or (frames + p) % _CUT_EVERY == 0:
+            if p == 0 or len(taps) < frame or (frames + p) % (_EARLY_TURN if p < _EARLY else _LATE_TURN) == 0:
                 irfft(kalman.weights[channel, p], kalman.work)
                 for i in range(len(taps)):
                     taps[i] = kalman.work[i]

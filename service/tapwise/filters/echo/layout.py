@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiler import inlined
+
 # Frames last about this long at every rate, so a constant "per frame" means much the same time at each,
 # and a count of bins much the same band.
 FRAME_S = 0.008
@@ -44,6 +46,13 @@ def layout_of(rate: float, channels: int, taps: int) -> Layout:
     # Rounding up by at most a quarter keeps two frames, the suppressor's latency, within 20 ms.
     frame = 1 << math.floor(math.log2(1.25 * FRAME_S * rate))
     return Layout(rate, channels, taps, frame, -(-taps // frame))
+
+
+@inlined
+def copy(source: np.ndarray, target: np.ndarray) -> None:
+    """Put `source` at the start of `target`, which slice assignment would do through a temporary array."""
+    for i in range(len(source)):
+        target[i] = source[i]
 
 
 def scalars(**values: float) -> np.ndarray:

@@ -8,20 +8,22 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from ..compiler import array_type, entry, helper, kernel
+from ..compiler import array_type, entry, helper, inlined, kernel
 from ..fft import irfft
 from .delay import FRAMES_PER_HOP, Search, new_search, watch
 from .drift import Drift, measure, new_drift, steer, within
 from .far_end import FarEnd, add_filtered, align, close_frame, is_silent, new_far_end
 from .guard import new_guard, safe_gain, share_left
 from .kalman import apply
-from .layout import Layout, layout_of, scalars
+from .layout import Layout, copy, layout_of, scalars
 from .pair import Pair, learn, new_pair, rest
-from .suppressor import Suppressor, exchange, new_suppressor, suppress
+from .suppressor import Suppressor, exchange, is_finite, new_suppressor, suppress
 
 # Bits of `mode`. A replay takes its samples from the histories, and answers nothing; without ADAPT, it
 # only refills the far end's spectra.
 ADAPT, SUPPRESS, REPLAY = 1, 2, 4
+# Why a run ends.
+DONE, ECHO_SEEN, UNSOUND = range(3)
 # Shares of the microphone's power left: under the first there is an echo, under the second it is in hand.
 _ECHO_PRESENT, _CANCELLING = 0.5, 0.1
 # An estimate within this factor of the largest error allowed is no estimate of anything.
@@ -34,9 +36,9 @@ class Near(NamedTuple):
     history: np.ndarray  # a ring of d, by stream position; a frame never wraps
     echo: np.ndarray  # this frame's estimate: all partitions but the first, which is added as samples come
     guard: np.ndarray
-    now: (
-        np.ndarray
-    )  # the guard's gain, which glides from `last_gain`; whether this frame is frozen or unsound
+    # The guard's `gain`, which glides from `last_gain`, and its `least_gain` since that was last reset;
+    # whether this frame is `frozen`, the last one was `muted`, or an estimate has been `unsound`.
+    now: np.ndarray
     spectrum: np.ndarray
     work: np.ndarray
 
@@ -58,7 +60,7 @@ def new_parts(layout: Layout, histories: tuple[int, int], delay: int, longest_de
         history=np.zeros(histories[1]),
         echo=np.zeros(layout.frame),
         guard=new_guard(),
-        now=scalars(gain=1, last_gain=1, frozen=0, unsound=0),
+        now=scalars(gain=1, last_gain=1, least_gain=1, frozen=0, muted=0, unsound=0),
         spectrum=np.zeros(layout.bins, complex),
         work=np.zeros(2 * layout.frame),
     )
@@ -67,20 +69,12 @@ def new_parts(layout: Layout, histories: tuple[int, int], delay: int, longest_de
 
 
 @helper
-def _store(samples: np.ndarray, ring: np.ndarray, position: int) -> None:
-    place = ring[position % len(ring) :]
-    for i in range(len(samples)):
-        place[i] = samples[i]
-
-
-@helper
 def _estimate_tail(near: Near, weights: np.ndarray, spectra: np.ndarray, frames: int) -> None:
     """The echo in frame number `frames` from all partitions but the first, which need only the past."""
     frame = len(near.echo)
-    apply(weights, spectra, frames % weights.shape[1], 1, near.spectrum)
+    apply(weights, spectra, frames % weights.shape[1], np.int64(1), near.spectrum)
     irfft(near.spectrum, near.work)
-    for i in range(frame):
-        near.echo[i] = near.work[frame + i]
+    copy(near.work[frame:], near.echo)
 
 
 @helper
@@ -92,6 +86,32 @@ def _emphasise(near: Near, start: int, emphasis: float) -> bool:
         near.work[i] = sample - emphasis * near.history[(start + i - 1) & mask]
         heard |= sample != 0
     return heard
+
+
+@helper
+def _subtract(near: Near, filled: int, mic: np.ndarray, out: np.ndarray, limit: float) -> None:
+    """Take the echo's estimate from samples that start `filled` into the frame."""
+    now, echo = near.now[0], near.echo[filled:]
+    glide = (now.gain - now.last_gain) / len(near.echo)
+    for i in range(len(mic)):
+        if not abs(echo[i]) < limit / _HEADROOM:
+            echo[i], now.unsound = 0.0, 1
+        if now.muted and mic[i] == 0:
+            out[i] = 0.0
+        else:
+            out[i] = mic[i] - (now.last_gain + glide * (filled + i + 1)) * echo[i]
+
+
+@inlined
+def _is_sound(near: Near, pair: Pair, drift: Drift) -> bool:
+    """Whether all is finite. A NaN anywhere in the filters reaches one of these numbers within a frame."""
+    levels, clock = pair.now[0], drift.now[0]
+    total = (
+        pair.steady.noise[0] + pair.steady.response[0, 0] + pair.agile.noise[0] + pair.agile.response[0, 0]
+    )
+    total += levels.product + levels.square + levels.echo + levels.doubt + near.guard[1, 2]
+    total += clock.lag + clock.lag_variance + clock.covariance + clock.rate_variance
+    return math.isfinite(total) and not near.now[0].unsound
 
 
 @kernel
@@ -106,11 +126,11 @@ def _run(
     stop: int,
     mode: int,
     limit: float,
-) -> tuple[int, int, bool]:
+) -> tuple[int, int, int]:
     """Go from `position` to `stop`; the arrays start at `origin`.
 
-    Returns the position reached, the number of updates, and whether the state is still sound. If it is not,
-    which takes absurd weights, the run ends with that frame and no error beyond `limit` has been given out.
+    Returns the position reached, the number of updates, and why the run ended. A state turns unsound only
+    through absurd weights; even then, no error beyond `limit` has been given out.
     """
     far, near, pair, drift, search, suppressor = parts
     steady, now, frame = pair.steady, near.now[0], len(near.echo)
@@ -122,12 +142,13 @@ def _run(
         if live:
             recent, at = search.correlator.recent, (FRAMES_PER_HOP + frames % FRAMES_PER_HOP) * frame + filled
             for channel in range(len(x)):
-                _store(x[channel, block], far.history[channel], position)
-                _store(x[channel, block], recent[channel], at)
-            _store(d[block], near.history, position)
-            _store(d[block], recent[len(x)], at)
+                copy(x[channel, block], far.history[channel, position % far.history.shape[1] :])
+                copy(x[channel, block], recent[channel, at:])
+            copy(d[block], near.history[position % len(near.history) :])
+            copy(d[block], recent[len(x), at:])
         if live and not mode & ADAPT:
             now.frozen = now.gain = now.last_gain = 1
+            now.muted = 0
 
         align(far, position, count)
         if filled == 0:
@@ -137,11 +158,8 @@ def _run(
             head = steady.response[channel, :frame]
             add_filtered(head, far.aligned[channel, frame + filled + 2 - len(head) :], echo)
         if live:
-            mic, out, glide = d[block], error[block], (now.gain - now.last_gain) / frame
-            for i in range(count):
-                if not abs(echo[i]) < limit / _HEADROOM:
-                    echo[i], now.unsound = 0.0, 1
-                out[i] = mic[i] - (now.last_gain + glide * (filled + i + 1)) * echo[i]
+            out = error[block]
+            _subtract(near, filled, d[block], out, limit)
             if mode & SUPPRESS:
                 exchange(suppressor, filled, out, echo, far.aligned, limit)
         position += count
@@ -153,9 +171,11 @@ def _run(
         if mode == REPLAY:
             far.now[0].delay = within(delay + frame * drift.now[0].rate, 0.0, far.longest_delay)
             continue
-        now.last_gain = now.gain
-        now.gain = safe_gain(near.guard, near.history[start % len(near.history) :][:frame], near.echo)
-        if not now.frozen and not is_silent(far) and _emphasise(near, start, far.emphasis):
+        now.last_gain, now.muted = now.gain, not _emphasise(near, start, far.emphasis)
+        if not now.muted:
+            now.gain = safe_gain(near.guard, near.history[start % len(near.history) :][:frame], near.echo)
+            now.least_gain = min(now.least_gain, now.gain)
+        if not (now.frozen or now.muted or is_silent(far)):
             learn(pair, far, frames, near.work)
             measure(drift, steady)
             if live:
@@ -168,19 +188,19 @@ def _run(
         now.frozen = 0
         if not live:
             continue
-        watch(search, frames + 1, share_left(near.guard) < _CANCELLING)
-        health = steady.noise[0] + steady.response[0, 0] + pair.agile.noise[0] + drift.now[0].lag
+        seen = watch(search, frames + 1, share_left(near.guard) < _CANCELLING)
         if mode & SUPPRESS:
             present = search.now[0].found != 0 or share_left(near.guard) < _ECHO_PRESENT
             suppress(suppressor, steady.doubt, pair.take, pair.now[0].coupling, present, is_silent(far))
-            health += suppressor.removed[0]
-        if now.unsound or not math.isfinite(health):
-            return position, updates, False
-    return position, updates, True
+        if not (_is_sound(near, pair, drift) and is_finite(suppressor)):
+            return position, updates, UNSOUND
+        if seen and mode & ADAPT:
+            return position, updates, ECHO_SEEN
+    return position, updates, DONE
 
 
 @cache
-def runner() -> Callable[..., tuple[int, int, bool]]:
+def runner() -> Callable[..., tuple[int, int, int]]:
     """`_run`, compiled now. It trusts its arrays to be contiguous and of the right types."""
     real, whole = np.dtype(np.float64), numba.int64
     parts = numba.typeof(new_parts(layout_of(8000.0, 1, 1), (1, 1), 0, 0))

@@ -13,17 +13,20 @@ from .kalman import set_response
 from .layout import Layout
 from .pair import start_from
 
+FRAMES_PER_REVIEW = 16
 # After a move, the filters learn again from this much of the past, which makes up for the search's delay.
 _REPLAY_S = 0.6
 # The search's peak has jumped if it moves by more than this. The jump is tried so many times, and so many
 # margins to each side of the peak, before the echo is taken to have changed in some other way.
 _JUMP_S, _TRIALS, _TRIAL_MARGINS = 0.0003, 3, 4
 # Surveys that must agree before a span that has held an echo is left for another.
-_STREAK_TO_LEAVE = 4
+_STREAK_TO_LEAVE = 3
 # A rough onset moves the span only if it lies outside these frames of it.
 _ROUGH_LEADS = (-3, 6)
 # Weights are working if they leave less than this share of the microphone's power.
-_WORKING = 0.5
+_WORKING, _WORKING_WELL = 0.5, 0.25
+# For so many reviews after they last worked well, a guard's gain this low is put down to a jump.
+_PATIENCE, _HARMFUL = 6, 0.7
 # The delay at which the interpolator sees all it wants, with as much again to spare.
 _ROOMY = 2 * HALF_WIDTH
 # Taps can be given up if they hold less than this share of the response's energy, or this share of what is
@@ -78,20 +81,26 @@ class Span:
         start_from(self._parts.pair, response)
 
     def review(self, position: int) -> None:
-        """Make any move that is due; `position` is that of a survey."""
+        """Do what is due every FRAMES_PER_REVIEW frames."""
+        if position % (jump.FRAMES_PER_COPY * self._layout.frame) == 0:
+            jump.remember(self.past, self._parts.pair.steady.response)
         if self._fixed is None:
-            if position % (jump.FRAMES_PER_COPY * self._layout.frame) == 0:
-                jump.remember(self.past, self._parts.pair.steady.response)
-            search = self._parts.search.now[0]
-            if search["streak"] > 1:
-                self._follow_peak(position, round(search["onset"]), round(search["peak"]), search["streak"])
-            elif search["rough_onset"] >= 0:
-                lead = (search["rough_onset"] - self._delay) / self._layout.frame
-                if not _ROUGH_LEADS[0] < lead < _ROUGH_LEADS[1]:
-                    self._move_to(position, round(search["rough_onset"]))
+            self._follow_collapse(position)
         if shift := self._room_to_drift():
             self._slide(shift)
             self.replay(position, 0)
+
+    def follow_echo(self, position: int) -> None:
+        """Act on the survey that has just seen an echo."""
+        if self._fixed is not None:
+            return
+        search = self._parts.search.now[0]
+        if search["streak"] > 1:
+            self._follow_peak(position, round(search["onset"]), round(search["peak"]), search["streak"])
+            return
+        onset = round(search["rough_onset"])
+        if not _ROUGH_LEADS[0] < (onset - self._delay) / self._layout.frame < _ROUGH_LEADS[1]:
+            self._move_to(position, onset)
 
     def _follow_peak(self, position: int, onset: int, peak: int, streak: float) -> None:
         now, search, delay = self.past.now[0], self._parts.search, self._delay
@@ -101,10 +110,8 @@ class Span:
         jumped = now["known"] and abs(peak - expected) > _JUMP_S * self._layout.rate
         if jumped and not misplaced and has_rival(search, expected):
             return
-        if jumped and self._follow_jump(position, round(peak - now["peak"])):
-            # The search still holds the old echo beside the new, and would take the earlier for the onset.
-            start_afresh(search)
-            now["trials"] = 0
+        guess, spread = max(round(peak - now["peak"]), 0), _TRIAL_MARGINS * search.margin + 2
+        if jumped and self._follow_jump(position, guess - spread, guess + spread, jump.VOUCHED_SHARE):
             return
         if misplaced and ((now["known"] and streak < _STREAK_TO_LEAVE) or not self._move_to(position, onset)):
             return
@@ -130,13 +137,23 @@ class Span:
             self._relearn(position, self._layout.samples(_REPLAY_S) // self._layout.frame)
         return True
 
-    def _follow_jump(self, position: int, guess: int) -> bool:
-        """Go to the delay near `guess` at which the oldest response fits, if there is one."""
+    def _follow_collapse(self, position: int) -> None:
+        """If weights that worked well have suddenly done harm, look for their echo at every delay."""
+        now, near = self.past.now[0], self._parts.near
+        if share_left.py_func(near.guard) < _WORKING_WELL:
+            now["patience"], near.now["least_gain"] = _PATIENCE, 1
+        elif now["patience"] > 0:
+            now["patience"] -= 1
+            if near.now["least_gain"][0] < _HARMFUL:
+                self._follow_jump(position, -self._parts.search.margin - 2, self._reach, jump.UNVOUCHED_SHARE)
+
+    def _follow_jump(self, position: int, shortest: int, longest: int, least_share: float) -> bool:
+        """Go to the delay in this range at which the oldest response fits, if there is one."""
         far, response = self._parts.far, self.past.responses[0]
-        reach = _TRIAL_MARGINS * self._parts.search.margin + 2
-        longest = min(max(guess, 0) + reach, int(far.longest_delay))
+        longest = min(longest, self._reach)
         present = self._explained(position, self._parts.pair.steady.response, round(self._delay), 1)[0]
-        place = jump.best_fit(self._explained(position, response, longest, 2 * reach), present)
+        shares = self._explained(position, response, longest, max(longest - shortest, 3))
+        place = jump.best_fit(shares, present, least_share)
         if place is None:
             return False
         # A delay below zero is made up by moving the response instead.
@@ -145,6 +162,9 @@ class Span:
         self.past.responses[:] = shifted(response, shortfall)
         start_from(self._parts.pair, self.past.responses[0])
         self._relearn(position, 0)
+        self.past.now["trials"] = self.past.now["patience"] = 0
+        # The search still holds the old echo beside the new, and would take the earlier for the onset.
+        start_afresh(self._parts.search)
         return True
 
     def _explained(self, position: int, response: np.ndarray, longest: int, delays: int) -> np.ndarray:

@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler import helper
+from ..compiler import helper, inlined
 from ..fft import irfft, power, rfft, scaled
 from ..samples import LARGEST
-from .layout import TINY, Layout, scalars
+from .layout import TINY, Layout, copy, scalars
 
 # The analysis looks back four frames, to tell a voice's harmonics apart. The synthesis covers only the last
 # two, which sets the latency.
@@ -116,8 +116,8 @@ def carry_over(old: Suppressor, new: Suppressor) -> None:
 
 
 @helper
-def _analyse(state: Suppressor, row: int) -> None:
-    samples, frame = state.signals[row], len(state.removed) // 2
+def _analyse(state: Suppressor, samples: np.ndarray) -> None:
+    frame = len(state.removed) // 2
     for i in range(len(samples)):
         state.work[i] = samples[i] * state.analysis[i]
     rfft(state.work, state.spectrum)
@@ -129,7 +129,7 @@ def _analyse(state: Suppressor, row: int) -> None:
 @helper
 def _estimate_residual(state: Suppressor, doubt: np.ndarray, coupling: float) -> None:
     bins, causes, shares = len(state.gain), state.causes, state.shares
-    _analyse(state, _ECHO)
+    _analyse(state, state.signals[_ECHO])
     total = 0.0
     for k in range(bins):
         echo = power(state.spectrum[k])
@@ -139,7 +139,7 @@ def _estimate_residual(state: Suppressor, doubt: np.ndarray, coupling: float) ->
     for k in range(bins):
         causes[_DISTORTED, k] = _BROAD_KEEP * causes[_DISTORTED, k] + (1 - _BROAD_KEEP) * total / bins + TINY
     for row in range(_FAR, len(state.signals)):
-        _analyse(state, row)
+        _analyse(state, state.signals[row])
         for k in range(bins):
             causes[_REVERBERANT, k] += (1 - _FAR_KEEP) * coupling * power(state.spectrum[k])
     for k in range(bins):
@@ -214,7 +214,7 @@ def suppress(
     if present:
         state.now[0].echo_present = 1
     _estimate_residual(state, doubt, coupling)
-    _analyse(state, _ERROR)
+    _analyse(state, state.signals[_ERROR])
     _listen(state)
     for i in range(frame):
         state.removed[i], state.removed[frame + i] = state.removed[frame + i], 0.0
@@ -230,17 +230,23 @@ def suppress(
         state.removed[i] += newest[i] * state.synthesis[i]
 
 
+@inlined
+def is_finite(state: Suppressor) -> bool:
+    return math.isfinite(state.removed[0] + state.smooth[0] + state.residual[0] + state.now[0].talk)
+
+
 @helper
 def exchange(
     state: Suppressor, filled: int, error: np.ndarray, echo: np.ndarray, far: np.ndarray, limit: float
 ) -> None:
     """Take in a run that starts `filled` samples into a frame, and put the output in place of `error`."""
     frame, signals = len(state.removed) // 2, state.signals
+    at = (_SPAN - 1) * frame + filled
+    copy(error, signals[_ERROR, at:])
+    copy(echo, signals[_ECHO, at:])
+    for channel in range(len(far)):
+        copy(far[channel, frame + 1 + filled :][: len(error)], signals[_FAR + channel, at:])
+    delayed, removed = signals[_ERROR, at - 2 * frame :], state.removed[filled:]
     for i in range(len(error)):
-        at = (_SPAN - 1) * frame + filled + i
-        signals[_ERROR, at], signals[_ECHO, at] = error[i], echo[i]
-        for channel in range(len(far)):
-            signals[_FAR + channel, at] = far[channel, frame + 1 + filled + i]
-        # `signals` already moved on when the last frame ended.
-        out = signals[_ERROR, at - 2 * frame] - state.removed[filled + i]
+        out = delayed[i] - removed[i]
         error[i] = out if abs(out) <= limit else 0.0
