@@ -33,12 +33,36 @@ def test_speech_with_pauses(name):
 
 
 @normalised
-def test_an_input_that_is_turned_down_with_its_noise_is_still_heard(name):
-    x, d, plant = signals(4000)
+@pytest.mark.parametrize(("x_gain", "d_gain"), [(1e-3, 1e-3), (1e-3, 1), (1e-2, 0.1), (1, 1e3), (1e3, 1)])
+def test_a_new_plant_is_learned_after_a_change_of_range(name, x_gain, d_gain):
+    x, d, plant = signals(20_000)
     f = make(name)
     f.process(x, -d)
-    f.process(x / 1000, d / 1000)
+    f.process(x * x_gain, d * d_gain)
+    assert distance_db(f.weights, plant * d_gain / x_gain) < -30
+
+
+@normalised
+def test_a_thump_in_x_does_not_leave_the_filter_deaf(name):
+    x, d, plant = signals(8000)
+    x[1000:1200] *= 1000
+    f = make(name)
+    f.process(x, np.where(np.arange(len(d)) < 1000, -d, d))
     assert distance_db(f.weights, plant) < -30
+
+
+@pytest.mark.parametrize("name", ["eza-sm-nlms-adp", "nlms", "rls"])
+@pytest.mark.parametrize("taps", [2, 64])
+def test_weights_hold_while_only_the_near_end_talks(name, taps):
+    speech, _ = soundfile.read(recording("speech/speech_8k.wav"))
+    x, d, plant = signals(5000, taps)
+    f = make(name, taps)
+    f.process(x, d)
+    hiss = 1e-6 * np.random.default_rng(1).standard_normal(500_000)
+    f.process(hiss[:1000], 1000 * hiss[-1000:])
+    before = distance_db(f.weights, plant)
+    f.process(hiss, np.resize(0.1 * speech / speech.std(), len(hiss)))
+    assert distance_db(f.weights, plant) < before + 1
 
 
 @normalised

@@ -80,7 +80,7 @@ def test_the_cost_of_a_huge_filter_is_known_without_making_it():
 
 
 def test_an_idle_filter_is_small():
-    assert cost(FilterSettings(taps=512)).state_bytes < 20_000
+    assert cost(FilterSettings(taps=512)).state_bytes < 25_000
 
 
 def test_a_change_is_merged_and_acts_on_the_next_sample():

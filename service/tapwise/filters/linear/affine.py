@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 _LEAST_LOADING, _MOST_LOADING = 1e-6, 0.01
 # With the automatic gamma it also takes this share of the caution: whitening x amplifies the noise, which
 # stops being worth it as the filter converges.
-_CAUTION_LOADING = 0.6
+_CAUTION_LOADING = 1.3
 # A window is left out when newer ones explain all but this share of it.
 _DEPENDENT = 1e-11
 
@@ -127,7 +127,7 @@ def _run(block: Any) -> Any:
 
 
 class Projecting(Params):
-    order: int = Field(4, ge=1, le=32, description="Windows of x used in a step. More undo more colour.")
+    order: int = Field(5, ge=1, le=32, description="Windows of x used in a step. More undo more colour.")
     fixed = ("order",)
 
 

@@ -81,10 +81,10 @@ class LinearEngine(Engine):
             "length": length,
             "padded": padded,
             "order": order,
-            "learned": len(cls.vectors) * padded,
+            "learned": (len(cls.vectors) + 1) * padded,
             "constants": cls.constant_vectors * padded,
             "spare": cls.spare_vectors * padded,
-            "past": max(settings.taps + order - 2, TICK + _LAGS),
+            "past": max(settings.taps + order - 1, TICK + _LAGS),
             "past_desired": max(order - 1, TICK),
         }
 
@@ -143,7 +143,8 @@ class LinearEngine(Engine):
         self.set_panel(
             selective="gamma" in params,
             paced=params.get("gamma") == "auto",
-            guarded=params.get("regularization") == "auto",
+            # LMS has no regularization; its automatic step brings the guard with it.
+            guarded=params.get("regularization", params.get("mu")) == "auto",
             mu=_number(params.get("mu"), 0.0),
             regularization=_number(params.get("regularization"), 0.0),
             fixed_gamma=_number(params.get("gamma"), 0.0),
@@ -181,6 +182,7 @@ class LinearEngine(Engine):
     def views(self) -> Arrays:
         """The whole state, live, without the padding."""
         vectors = {name: self.vector(index) for index, name in enumerate(self.vectors)}
+        vectors["probe"] = self.vector(len(self.learned) // self.padded - 1)
         return vectors | {"past_x": self.history, "past_d": self.desired, "running": self.running}
 
     def get_weights(self) -> np.ndarray:

@@ -25,12 +25,16 @@ _ONSET, _HARMFUL, _IMPLAUSIBLE = 2.0, 2.0, 10.0
 # The floor is also this share of the recent ‖x‖², and fades over this many filter lengths: a window that
 # drains into silence would otherwise take longer and longer steps.
 _RECENT_SHARE, _FADE_LENGTHS = 0.55, 2.0
+# It is the whole of the recent ‖x‖² once the last tick had less than this share of the recent power. The
+# automatic gamma shortens such steps by itself.
+_CUT_OFF = 0.01
 
 
 @inlined
 def set_guard(panel: Any) -> None:
     share = min(_FLOOR_SHARE, _CLEAR_RATIO * foreign_power(panel) / (panel.d_level + TINY))
-    recent = _RECENT_SHARE * min(panel.x_power, panel.x_level)
+    cut_off = not panel.paced and panel.x_last < _CUT_OFF * panel.x_power
+    recent = (1.0 if cut_off else _RECENT_SHARE) * min(panel.x_power, panel.x_level)
     fading = panel.floor * (1.0 - tick_share(panel) / _FADE_LENGTHS)
     panel.floor = max(panel.length * max(share * panel.x_level, recent), fading)
     panel.suspect = _SPIKE_RATIO * panel.d_level

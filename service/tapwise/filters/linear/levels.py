@@ -74,15 +74,20 @@ def follow_levels(panel: Any, x_now: float, d_now: float) -> None:
     else:
         panel.noise = panel.error_power
 
-    # The usual levels follow the louder ticks; a rise is lasting after three of them. They fall while x or d
-    # is near its own, or x accounts for d. In a pause they hardly do, lest it be taken for the new normal.
-    busy = max(panel.x_power / (panel.x_level + TINY), panel.d_power / (panel.d_level + TINY))
-    accounted = (panel.d_power - foreign_power(panel)) / (panel.d_power + TINY)
-    fall = min(max(busy, accounted, _IDLE_FALL), 1.0) * TICK / _FALL_SAMPLES
+    # The usual levels follow the louder ticks; a rise is lasting after three of them.
+    fall = _fall_rate(panel)
     panel.x_level = _usual(panel.x_level, x_now, min(x_now, panel.x_last, panel.x_before), fall)
     panel.d_level = _usual(panel.d_level, d_now, min(d_now, panel.d_last, panel.d_before), fall)
     panel.x_before, panel.x_last = panel.x_last, x_now
     panel.d_before, panel.d_last = panel.d_last, d_now
+
+
+@inlined
+def _fall_rate(panel: Any) -> float:
+    """Levels fall while x is near its own, or accounts for d: a pause is not the new normal."""
+    busy = panel.x_power / (panel.x_level + TINY)
+    accounted = (panel.d_power - foreign_power(panel)) / (panel.d_power + TINY)
+    return min(max(busy, accounted, _IDLE_FALL), 1.0) * TICK / _FALL_SAMPLES
 
 
 @inlined

@@ -1,8 +1,6 @@
 """LMS, with or without a sparsity penalty: w ← w + μ·e·conj(x) − μ·α·p."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic import Field
 
@@ -10,6 +8,7 @@ from ..compiler import inlined, kernel
 from ..engine import Algorithm, Params
 from ..params import PositiveOrAuto, Rza, Za
 from .engine import LinearEngine
+from .guard import audibility
 from .loop import drive
 from .panel import SILENCE, UNKNOWN, Frame, Penalty
 from .passes import energy_of, step_along
@@ -17,11 +16,10 @@ from .penalty import choose_alpha, survey_penalty
 from .scalars import power
 from .simd import fma, lanes, load, store
 
-if TYPE_CHECKING:
-    from ..settings import FilterSettings
-
 # The automatic step, times the usual ‖x‖².
 _AUTO_STEP = 0.4
+# That counts as at most this many times the recent one.
+_SWELL = 4.0
 # A step with μ‖x‖² above this enlarges the error that it should remove.
 _STABLE = 2.0
 # Such steps have diverged once the error has this many times the most power that d ever had.
@@ -39,7 +37,8 @@ def _update(f: Frame, i: int, window: Any, e: Any, trust: float, energy: float) 
         return False, e, UNKNOWN
     mu = panel.mu
     if panel.guarded:
-        mu = _AUTO_STEP * trust / max(energy, panel.length * panel.x_level)
+        usual = panel.length * min(panel.x_level, _SWELL * panel.x_power)
+        mu = _AUTO_STEP * trust * audibility(panel, energy) / max(energy, usual)
     elif mu * energy > _STABLE and power(e) > _RUNAWAY * max(panel.d_peak, power(f.desired[i])) > 0:
         panel.diverged = True
     if panel.penalty != Penalty.NONE:
@@ -71,10 +70,6 @@ class RzaParams(Rza, LmsParams):
 
 class Lms(LinearEngine):
     kernel = _run
-
-    def configure(self, settings: FilterSettings) -> None:
-        super().configure(settings)
-        self.set_panel(guarded=settings.params["mu"] == "auto")
 
 
 class ZaLms(Lms):

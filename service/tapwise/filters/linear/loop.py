@@ -13,6 +13,7 @@ from .pace import set_pace
 from .panel import PANEL, RUNNING_COUNT, TICK, TINY, UNKNOWN, Frame, Penalty, show_fixed
 from .passes import predict_four
 from .penalty import set_width
+from .probe import hears_plant
 from .scalars import address, ahead, aligned, as_floats, keep_alive, power, size
 from .simd import WIDTH, lanes, mask_from
 
@@ -117,9 +118,10 @@ def _close(f: Frame, panel: Any, memory: Any, error: Any, count: int, limit: flo
 
 
 @helper
-def _start_again(f: Frame) -> None:
+def _start_again(f: Frame, first: int) -> None:
+    """Clear the running state, and the learned vectors from element `first` on."""
     panel, running = f.panel, as_floats(f.panel)
-    for k in range(panel.learned):
+    for k in range(first, panel.learned):
         f.weights[k] = 0.0
     for k in range(RUNNING_COUNT):
         running[k] = 0.0
@@ -134,8 +136,11 @@ def _tick(f: Frame, i: int, position: int, adapt: bool) -> bool:
     x_now = mean_power(last_tick(f, window), TICK * panel.inputs)
     d_now = mean_power(ahead(f.desired, i - TICK), TICK)
     if panel.guarded and is_lost(f, x_now, d_now) and adapt:
-        _start_again(f)
+        _start_again(f, 0)
         return True
+    if panel.guarded and adapt and hears_plant(f, ahead(window, -panel.inputs), f.desired[i - 1], x_now):
+        _start_again(f, f.padded)
+        return False
     follow_levels(panel, x_now, d_now)
     if panel.guarded:
         set_guard(panel)

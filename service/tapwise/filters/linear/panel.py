@@ -20,7 +20,7 @@ _SIZES = (
     "inputs",
     "length",  # taps · inputs
     "padded",  # the length, rounded up to whole vectors
-    "learned",  # elements that a reset clears: the weights, and the vectors kept with them
+    "learned",  # elements that a reset clears: the weights, the vectors kept with them, and last the probe
     "constants",  # elements after those, which the kernel only reads
     "past",  # samples of x kept between blocks
     "past_desired",  # and of d
@@ -77,6 +77,8 @@ RUNNING = (
     "suspect",
     "strayed",
     "stray_samples",
+    # probe.py
+    "probe_score",
     # pace.py
     "caution",
     "boost",
@@ -99,7 +101,7 @@ RUNNING = (
     "slope_filled",
 )
 RUNNING_COUNT = len(RUNNING)
-SIGNED = ("colour_1", "colour_1_imag", "colour_2", "vote_sum", "tally")
+SIGNED = ("probe_score", "colour_1", "colour_1_imag", "colour_2", "vote_sum", "tally")
 
 PANEL = np.dtype(
     [(name, np.float64) for name in RUNNING + _PARAMETERS]

@@ -121,7 +121,7 @@ class Oracle(SmProportionate):
 
     @property
     def support(self) -> np.ndarray:
-        return self.vector(len(self.vectors))
+        return self.vector(len(self.vectors) + 1)
 
     def configure(self, settings: FilterSettings) -> None:
         super().configure(settings)

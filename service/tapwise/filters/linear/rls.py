@@ -118,7 +118,7 @@ class Rls(LinearEngine):
 
     def _triangle(self) -> tuple[np.ndarray, np.ndarray]:
         """U's columns, live, and which of their elements are in use."""
-        columns = self.learned[2 * self.padded :].reshape(-1, self.padded)
+        columns = self.learned[2 * self.padded : -self.padded].reshape(-1, self.padded)
         return columns[:, -len(columns) :], np.tri(len(columns), k=-1, dtype=bool)
 
     def dump(self) -> Arrays:
