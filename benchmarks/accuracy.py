@@ -110,6 +110,11 @@ def recordings(data: Path, runs: int) -> list[Target]:
         for name in (DEFAULT, "eza-sm-ap-adp", "nlms", "rls")
     }
     report.table("Error reduction (dB)", ["Filter", *cases], ([name, *row] for name, row in figures.items()))
+    fits = (
+        [name, *(learning.weights_fit(x, d, algorithm=name, **options) for x, d, options in cases.values())]
+        for name in figures
+    )
+    report.table("The same for the last weights, held fixed (dB)", ["Filter", *cases], fits)
     return [
         Target("fewest samples saved on a G.168 path", saved, at_least=25, unit="%"),
         Target("default on the hair dryer", figures[DEFAULT][0], at_least=16, unit="dB"),

@@ -106,3 +106,12 @@ def error_reduction(x: Array, d: Array, **options: Any) -> float:
     error = create_filter(remove_dc=True, **options).process(x, d).error
     half = len(d) // 2
     return float(decibels(d[half:].var() / np.mean(error[half:] ** 2)))
+
+
+def weights_fit(x: Array, d: Array, **options: Any) -> float:
+    """The same measure for the weights at the end of that pass, held fixed, with the means taken out."""
+    f = create_filter(remove_dc=True, **options)
+    f.process(x, d)
+    y = sum(map(through, np.atleast_2d(f.weights), np.atleast_2d(x)))
+    half = len(d) // 2
+    return float(decibels(d[half:].var() / (d - y)[half:].var()))
