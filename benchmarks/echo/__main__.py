@@ -15,8 +15,8 @@ from .scenes import DOUBLE_TALK_S, EVENT_S, Studio, ratio_db
 LINEAR, SUPPRESSED, SPEEX, WEBRTC = "Tapwise, linear", "Tapwise, suppressor", "SpeexDSP", "WebRTC AEC3"
 CANCELLERS = {LINEAR: ours.linear, SPEEX: peers.speex, SUPPRESSED: ours.suppressed, WEBRTC: peers.webrtc}
 RATES = (8000, 16000, 32000, 44100, 48000)
-# Seeds 0 to 9 served to choose the canceller's constants; these played no part in that.
-FIRST_SEED = 100
+# Lower seeds served to choose the canceller's constants; these played no part in that.
+FIRST_SEED = 200
 # "Within 2 s" of a change is judged on the second whose middle that is.
 RECOVERED = (EVENT_S + 1.5, EVENT_S + 2.5)
 DOUBLE_TALK = (EVENT_S, EVENT_S + DOUBLE_TALK_S)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from scipy import signal
+from scipy import fft, signal
 
 ROOMS = ("h001_Bedroom_65txts_48000", "h110_Office_MeetingRoom_1txts_48000", "rir_clap")
 TALKERS = (("p286_011", "result"), ("speech_8k", "xmas"))
@@ -49,7 +49,8 @@ def _read(path, rate):
 def drifted(samples, ppm):
     """The signal as heard with a delay that grows by `ppm` microseconds a second."""
     oversampling = 16
-    fine = signal.resample_poly(samples, oversampling, 1, window=("kaiser", 10))
+    size = fft.next_fast_len(len(samples) + len(samples) // 100, real=True)
+    fine = signal.resample(np.pad(samples, (0, size - len(samples))), oversampling * size)
     at = np.arange(len(samples)) * (1 - ppm * 1e-6) * oversampling
     return np.interp(at, np.arange(len(fine)), fine)
 

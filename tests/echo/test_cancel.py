@@ -51,6 +51,7 @@ def test_files_of_another_rate_format_and_length_through_its_own_server(write, t
     out, rate = soundfile.read(tmp_path / "out.wav")
     assert (len(out), rate, soundfile.info(tmp_path / "out.wav").subtype) == (len(MIC), RATE, "PCM_24")
     assert last_second_db(MIC, out) > 40
+    assert last_second_db(MIC[:RATE], out[:RATE]) > 30
     assert figure("Reduction", done.stdout) == pytest.approx(last_second_db(MIC, out, len(MIC)), abs=0.1)
     assert figure("Delay", done.stdout) == pytest.approx(100, abs=1)
     assert abs(figure("Drift", done.stdout)) < 5

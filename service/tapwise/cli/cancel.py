@@ -24,7 +24,8 @@ def cancel(
     The files may differ in length, format, rate and channels.
     The output has the microphone's rate, length and channels, and is aligned with it.
     """
-    from .cancelling import cancel_echo, open_call
+    from .call_files import open_call
+    from .cancelling import cancel_echo
 
     with open_call(far, mic, output) as call, connect(url, token) as client:
         lines = [*call.notes(), *cancel_echo(client, call, suppress)]

@@ -1,128 +1,21 @@
-"""The work of `tapwise cancel`: reads both files a piece at a time, and streams them through the service."""
+"""The work of `tapwise cancel`: streams a call through the service, and reports on it."""
 
 import math
-import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
-from pathlib import Path
+from contextlib import ExitStack, suppress
 
 import numpy as np
-import soundfile
 
 from tapwise_client import Client, Session, TapwiseError
 
-from .output import CommandError, progress
+from .call_files import Call
+from .output import progress
 
 _PIECE = 1 << 16
-# Encodings that the output takes over from the microphone; any other gives way to the format's usual one.
-_LOSSLESS = ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE")
-# resample_poly's filter reaches this many samples of the slower rate each way.
-_RESAMPLER_REACH = 10
-_RESAMPLER_WINDOW = ("kaiser", 7.0)
+# The opening that is learned from first, and the silence after it, which outlasts the longest echo.
+_REHEARSAL_S, _PAUSE_S = 5, 1.4
 # An output with this share of the microphone's power has lost no echo to speak of.
 _HARDLY_LESS = 0.97
-
-
-class Sound:
-    """A sound file that can be read from anywhere, with silence before and after it."""
-
-    def __init__(self, path: Path, stack: ExitStack) -> None:
-        self.path = path
-        source = stack.enter_context(path.open("rb"))
-        if not source.seekable():
-            raise CommandError(f"{path} is a pipe: save it to a file first")
-        try:
-            self.file = stack.enter_context(soundfile.SoundFile(source))
-        except (soundfile.LibsndfileError, TypeError):
-            raise CommandError(f"{path} is not a sound file that can be read, such as WAV or FLAC") from None
-        self.rate: int = self.file.samplerate
-        self.length: int = self.file.frames
-        self.channels: int = self.file.channels
-        if not self.length:
-            raise CommandError(f"{path} holds no samples")
-
-    def read(self, start: int, count: int) -> np.ndarray:
-        """(channels, count) samples from `start` on."""
-        samples = np.zeros((self.channels, count))
-        first, stop = max(start, 0), min(start + count, self.length)
-        if first < stop:
-            try:
-                self.file.seek(first)
-                held = self.file.read(stop - first, always_2d=True)
-            except soundfile.LibsndfileError as error:
-                raise CommandError(
-                    f"{self.path} is damaged after sample {first}: {error.error_string}"
-                ) from None
-            if len(bad := np.flatnonzero(~np.isfinite(held).all(axis=1))):
-                raise CommandError(f"{self.path}: sample {first + bad[0]} is not a finite number")
-            samples[:, first - start :][:, : len(held)] = held.T
-        return samples
-
-    def read_at(self, rate: int, start: int, count: int) -> np.ndarray:
-        """As `read`, of the file resampled to `rate`."""
-        if rate == self.rate:
-            return self.read(start, count)
-        from scipy.signal import resample_poly
-
-        common = math.gcd(rate, self.rate)
-        up, down = rate // common, self.rate // common
-        # The two rates' samples coincide once a period. Read whole periods, with a margin for the filter.
-        margin = math.ceil(_RESAMPLER_REACH / min(up, down))
-        first, stop = start // up - margin, (start + count) // up + 1 + margin
-        samples = self.read(first * down, (stop - first) * down)
-        return resample_poly(samples, up, down, axis=1, window=_RESAMPLER_WINDOW)[:, start - first * up :][
-            :, :count
-        ]
-
-
-@dataclass(frozen=True)
-class Call:
-    far: Sound
-    mic: Sound
-    output: soundfile.SoundFile
-
-    def far_end(self, start: int, count: int) -> np.ndarray:
-        """The far end at the microphone's rate. Stereo becomes sum and difference, which are less alike."""
-        samples = self.far.read_at(self.mic.rate, start, count)
-        return (
-            np.array([samples[0] + samples[1], samples[0] - samples[1]]) / 2 if len(samples) == 2 else samples
-        )
-
-    def notes(self) -> Iterator[str]:
-        far, mic = self.far, self.mic
-        if far.rate != mic.rate:
-            yield f"The far end was resampled from {far.rate} to {mic.rate} Hz."
-        if far.channels > 1:
-            yield f"Each of the far end's {far.channels} channels was given an echo path of its own."
-        if (short_s := mic.length / mic.rate - far.length / far.rate) >= 0.05:
-            yield f"The far end stops {short_s:.2f} s before the microphone: silent from there on."
-
-
-@contextmanager
-def open_call(far_path: Path, mic_path: Path, output: Path) -> Iterator[Call]:
-    """Open the three files. The output takes its name only once it is whole."""
-    with ExitStack() as stack:
-        far, mic = Sound(far_path, stack), Sound(mic_path, stack)
-        kind = {".aif": "AIFF"}.get(output.suffix.lower(), output.suffix[1:].upper())
-        if kind == "RAW" or kind not in soundfile.available_formats():
-            raise CommandError(f"{output}: end the name with a sound format, such as .wav or .flac")
-        if output.exists() and any(output.samefile(path) for path in (far_path, mic_path)):
-            raise CommandError(f"{output} is one of the inputs: choose another name for the output")
-        if output.is_dir() or not output.parent.is_dir():
-            raise CommandError(f"{output} cannot be written: name a file in a folder that exists")
-        keeps = mic.file.subtype in _LOSSLESS and soundfile.check_format(kind, mic.file.subtype)
-        partial = output.with_name(f".{output.name}.{os.getpid()}.partial")
-        stack.callback(partial.unlink, missing_ok=True)
-        partial.touch()
-        try:
-            with soundfile.SoundFile(
-                partial, "w", mic.rate, mic.channels, mic.file.subtype if keeps else None, format=kind
-            ) as file:
-                yield Call(far, mic, file)
-        except soundfile.LibsndfileError as error:
-            raise CommandError(f"{output} cannot be written: {error.error_string}") from None
-        partial.replace(output)
 
 
 def _discard(session: Session) -> None:
@@ -131,47 +24,55 @@ def _discard(session: Session) -> None:
         session.delete()
 
 
-def cancel_echo(client: Client, call: Call, suppressing: bool) -> list[str]:
-    """Write the output, through a session for each microphone channel, and return the lines of the report."""
-    mic = call.mic
-    # Energies of the microphone and of the output, by half of the recording and by channel.
-    energies = np.zeros((2, 2, mic.channels))
-    with ExitStack() as stack:
-        sessions = []
-        for _ in range(mic.channels):
-            session = client.create_session(
-                "echo-canceller",
-                name="cancel",
-                sample_rate=mic.rate,
-                inputs=call.far.channels,
-                suppress=suppressing,
-            )
-            stack.callback(_discard, session)
-            sessions.append(session)
-        streams = [stack.enter_context(session.stream()) for session in sessions]
-        bar = stack.enter_context(progress())
-        task = bar.add_task("Cancelling", total=mic.length)
+class _Channel:
+    """One microphone channel's session, and the energies of its input and output by half of the recording."""
 
-        def process(start: int, count: int) -> np.ndarray:
-            far, heard = call.far_end(start, count), mic.read(start, count)
-            # Past the microphone's end there are only zeros, which push the last samples out.
-            return np.array([stream.process(far, d).error for stream, d in zip(streams, heard, strict=True)])
+    def __init__(self, client: Client, call: Call, index: int, suppressing: bool, stack: ExitStack) -> None:
+        self._call, self._index = call, index
+        self._session = client.create_session(
+            "echo-canceller",
+            name="cancel",
+            sample_rate=call.mic.rate,
+            inputs=call.far.channels,
+            suppress=suppressing,
+        )
+        stack.callback(_discard, self._session)
+        self._stream = stack.enter_context(self._session.stream())
+        self._latency: int = self._session.info["latency"]
+        self._far_ahead = 0
+        self._energies = np.zeros((2, 2))
 
-        latency = sessions[0].info["latency"]
-        process(0, latency)
-        for start in range(0, mic.length, _PIECE):
-            count = min(_PIECE, mic.length - start)
-            cleaned = process(start + latency, count)
-            call.output.write(cleaned.T)
-            powers = np.array([mic.read(start, count), cleaned]) ** 2
-            middle = max(mic.length // 2 - start, 0)
-            energies += [powers[..., :middle].sum(axis=-1), powers[..., middle:].sum(axis=-1)]
-            bar.advance(task, count)
-        return [
-            f"Channel {channel + 1}: " * (mic.channels > 1) + line
-            for channel, session in enumerate(sessions)
-            for line in _report(session, energies[..., channel])
-        ]
+    def _process(self, start: int, count: int) -> np.ndarray:
+        far = self._call.far_end(start + self._far_ahead, count)
+        return self._stream.process(far, self._call.mic.read(start, count)[self._index]).error
+
+    def rehearse(self) -> None:
+        """Learn from the opening once, so that the output is free of echo from its start."""
+        mic = self._call.mic
+        opening, pause = min(mic.length, _REHEARSAL_S * mic.rate), round(_PAUSE_S * mic.rate)
+        self._process(0, opening)
+        self._stream.process(np.zeros((self._call.far.channels, pause)), np.zeros(pause))
+        # The canceller's delay has drifted on meanwhile, while the recording starts over.
+        self._far_ahead = round(self._session.refresh()["stats"]["drift_ppm"] * 1e-6 * (opening + pause))
+        self._process(0, self._latency)
+
+    def clean(self, start: int, count: int) -> np.ndarray:
+        """The next samples of the output. The zeros past the microphone's end push the last ones out."""
+        cleaned = self._process(start + self._latency, count)
+        powers = np.array([self._call.mic.read(start, count)[self._index], cleaned]) ** 2
+        middle = max(self._call.mic.length // 2 - start, 0)
+        self._energies += [powers[:, :middle].sum(axis=1), powers[:, middle:].sum(axis=1)]
+        return cleaned
+
+    def report(self) -> Iterator[str]:
+        stats = self._session.refresh()["stats"]
+        before, after = self._energies.sum(axis=0)
+        late = _reduction(*self._energies[1])
+        yield f"Reduction: {_reduction(before, after)} ({late} over the second half)"
+        yield f"Delay: {stats['delay_ms'] - 1000 * self._far_ahead / self._call.mic.rate:z.1f} ms"
+        yield f"Drift: {stats['drift_ppm']:z.0f} ppm"
+        if after >= _HARDLY_LESS * before:
+            yield "Hardly any echo was found. FAR must be named first, and lead its echo by 1 s at most."
 
 
 def _reduction(before: float, after: float) -> str:
@@ -180,11 +81,21 @@ def _reduction(before: float, after: float) -> str:
     return f"{10 * math.log10(before / after):z.1f} dB" if before else "none"
 
 
-def _report(session: Session, energies: np.ndarray) -> Iterator[str]:
-    stats = session.refresh()["stats"]
-    before, after = energies.sum(axis=0)
-    yield f"Reduction: {_reduction(before, after)} ({_reduction(*energies[1])} over the second half)"
-    yield f"Delay: {stats['delay_ms']:.1f} ms"
-    yield f"Drift: {stats['drift_ppm']:z.0f} ppm"
-    if after >= _HARDLY_LESS * before:
-        yield "Hardly any echo was found. If there is one, check that FAR comes first and leads by under 1 s."
+def cancel_echo(client: Client, call: Call, suppressing: bool) -> list[str]:
+    """Write the output, and return the lines of the report."""
+    mic = call.mic
+    with ExitStack() as stack:
+        channels = [_Channel(client, call, index, suppressing, stack) for index in range(mic.channels)]
+        bar = stack.enter_context(progress())
+        task = bar.add_task("Cancelling", total=mic.length)
+        for channel in channels:
+            channel.rehearse()
+        for start in range(0, mic.length, _PIECE):
+            count = min(_PIECE, mic.length - start)
+            call.output.write(np.column_stack([channel.clean(start, count) for channel in channels]))
+            bar.advance(task, count)
+        return [
+            f"Channel {number}: {line}" if mic.channels > 1 else line
+            for number, channel in enumerate(channels, 1)
+            for line in channel.report()
+        ]

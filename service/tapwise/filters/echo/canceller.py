@@ -17,7 +17,7 @@ from .layout import Layout, layout_of
 if TYPE_CHECKING:
     from ..settings import FilterSettings
 
-LOWEST_RATE, HIGHEST_RATE = 4000, 192_000
+LOWEST_RATE, HIGHEST_RATE = 8000, 192_000
 MOST_INPUTS = 8
 # Samples this far below the largest error that the caller can hold leave room for any sane estimate.
 _HEADROOM = 1e6

@@ -10,7 +10,7 @@ from ..fft import power, rfft
 from .layout import Layout, scalars
 
 # The interpolator reaches this many samples each way, or as far as the delay lets it look ahead.
-HALF_WIDTH = 16
+HALF_WIDTH = 32
 # A delay this near to a whole number of samples is one.
 _WHOLE = 1e-9
 

@@ -23,7 +23,8 @@ _ADVANTAGE = 2.0
 class Past(NamedTuple):
     responses: np.ndarray  # (kept, channels, taps), oldest first
     # `peak` is how far into the span the search last saw its peak, if `known`, and `trials` counts the failed
-    # ones since. `patience` counts down the reviews since the weights last worked well.
+    # ones since. `patience` counts down the reviews since the weights last worked well, and `collapsed`
+    # counts those since they collapsed.
     now: np.ndarray
 
 
@@ -32,7 +33,8 @@ STATE = ("responses", "now")
 
 def new_past(layout: Layout) -> Past:
     return Past(
-        np.zeros((_KEPT, layout.channels, layout.taps)), scalars(peak=0, known=0, trials=0, patience=0)
+        np.zeros((_KEPT, layout.channels, layout.taps)),
+        scalars(peak=0, known=0, trials=0, patience=0, collapsed=0),
     )
 
 

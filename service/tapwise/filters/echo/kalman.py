@@ -39,6 +39,7 @@ class Kalman(NamedTuple):
     now: np.ndarray
     error: np.ndarray  # E in the last frame
     echo: np.ndarray  # the echo's estimate in the last frame, after half a window of zeros
+    echo_power: np.ndarray  # |Σp W·X|²
     doubt: np.ndarray  # Σp P|X|²
     inverse: np.ndarray  # G / P
     work: np.ndarray
@@ -56,6 +57,7 @@ def new_kalman(layout: Layout) -> Kalman:
         now=scalars(offset=0),
         error=np.zeros(layout.bins, complex),
         echo=np.zeros(2 * layout.frame),
+        echo_power=np.zeros(layout.bins),
         doubt=np.zeros(layout.bins),
         inverse=np.zeros(layout.bins),
         work=np.zeros(2 * layout.frame),
@@ -81,6 +83,8 @@ def predict(kalman: Kalman, far: FarEnd, newest: int, wanted: np.ndarray, cautio
     channels, partitions, bins = kalman.weights.shape
     frame, now, doubt = bins - 1, kalman.now[0], kalman.doubt
     apply(kalman.weights, far.flat, newest, np.int64(0), kalman.error)
+    for k in range(bins):
+        kalman.echo_power[k] = power(kalman.error[k])
     irfft(kalman.error, kalman.echo)
     total = 0.0
     echo, error, offset = kalman.echo[frame:], kalman.work[frame:], now.offset

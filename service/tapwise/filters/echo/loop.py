@@ -109,7 +109,7 @@ def _is_sound(near: Near, pair: Pair, drift: Drift) -> bool:
     total = (
         pair.steady.noise[0] + pair.steady.response[0, 0] + pair.agile.noise[0] + pair.agile.response[0, 0]
     )
-    total += levels.product + levels.square + levels.echo + levels.doubt + near.guard[1, 2]
+    total += levels.product + levels.square + pair.echo[0] + pair.doubt[0] + near.guard[1, 2]
     total += clock.lag + clock.lag_variance + clock.covariance + clock.rate_variance
     return math.isfinite(total) and not near.now[0].unsound
 

@@ -21,7 +21,7 @@ from .layout import TINY, Layout, scalars
 # Process noise, as a share of |W|² a frame. The agile filter's grows with its lead, a sign of change.
 _STEADY_WANDER, _AGILE_WANDER, _WANDER_PER_LEAD = 3e-6, 0.005, 0.5
 # The agile filter also expects this share of the prior where it has no weight yet.
-_AGILE_FLOOR = 0.3
+_AGILE_FLOOR = 0.6
 # How much of the error each filter puts down to the near end.
 _STEADY_CAUTION, _AGILE_CAUTION = 1.5, 0.4
 # The variance of weights that are handed in, as a share of |W|².
@@ -42,10 +42,11 @@ _TAKE_RATE, _GIVE_RATE = 2.0, 2.0
 _GIVE_EVERY = 4
 # The share of the agile filter's variance that comes with its weights.
 _TAKEN_DOUBT = 0.6
-# The agile filter can mimic a near-end vowel for a moment. The surer the steady filter is, the more such a
-# mistake would cost, so its threshold rises with each decade of echo over doubt between these two.
-_TRUST_PER_DECADE, _FIRST_DECADE, _LAST_DECADE = 0.1, 1.0, 4.0
-_TRUST_KEEP = 0.98
+# The agile filter can mimic a near-end vowel for as long as it lasts, and the surer the steady filter is,
+# the more that mistake would cost. So trust, which is a half at this ratio of echo to doubt in a band, asks
+# for a lead that has lasted longer and passes a higher threshold.
+_HALF_TRUSTED, _TRUST_KEEP = 60.0, 0.98
+_LONG_KEEP, _TRUST_THRESHOLD = 0.975, 0.15
 # The lead that drives the process noise is that of the bins up to about 4 kHz.
 _VOICE_BINS = 64
 
@@ -54,13 +55,17 @@ class Pair(NamedTuple):
     steady: Kalman
     agile: Kalman
     lead: np.ndarray
+    long_lead: np.ndarray
+    echo: np.ndarray  # the steady filter's recent echo power and doubt, by bin
+    doubt: np.ndarray
     now: np.ndarray
     prior: np.ndarray  # (partitions,), summing to 1
     take: np.ndarray
     give: np.ndarray
+    bands: np.ndarray
 
 
-STATE = ("lead", "now")
+STATE = ("lead", "long_lead", "echo", "doubt", "now")
 
 
 def new_pair(layout: Layout) -> Pair:
@@ -70,10 +75,14 @@ def new_pair(layout: Layout) -> Pair:
         steady=new_kalman(layout),
         agile=new_kalman(layout),
         lead=np.zeros(layout.bins),
-        now=scalars(far_power=0, mic_power=0, product=0, square=0, coupling=0, echo=0, doubt=0),
+        long_lead=np.zeros(layout.bins),
+        echo=np.zeros(layout.bins),
+        doubt=np.zeros(layout.bins),
+        now=scalars(far_power=0, mic_power=0, product=0, square=0, coupling=0),
         prior=prior / prior.sum(),
         take=np.zeros(layout.bins),
         give=np.zeros(layout.bins),
+        bands=np.zeros((4, layout.bins)),
     )
 
 
@@ -111,36 +120,36 @@ def _rescale(pair: Pair, far_power: np.ndarray, wanted: np.ndarray) -> None:
 
 
 @helper
-def _trust(pair: Pair) -> float:
-    """What the steady filter's record adds to the threshold."""
-    now, steady, frame = pair.now[0], pair.steady, len(pair.lead) - 1
-    echo = doubt = TINY
-    for i in range(frame):
-        echo += frame * steady.echo[frame + i] ** 2
-        doubt += steady.doubt[i]
-    now.echo, now.doubt = _TRUST_KEEP * now.echo + echo, _TRUST_KEEP * now.doubt + doubt
-    decades = min(max(math.log10(now.echo / now.doubt), _FIRST_DECADE), _LAST_DECADE)
-    return _TRUST_PER_DECADE * (decades - _FIRST_DECADE)
+def _band_sums(values: np.ndarray, sums: np.ndarray) -> None:
+    for k in range(len(sums)):
+        sums[k] = TINY
+    for offset in range(-_BAND, _BAND + 1):
+        into, beside = sums[max(-offset, 0) :], values[max(offset, 0) :]
+        for k in range(len(sums) - abs(offset)):
+            into[k] += beside[k]
 
 
 @helper
 def _compare(pair: Pair) -> float:
     """Set `take` and `give` from the lead in each band, and return the mean lead."""
-    bins, threshold = len(pair.lead), _THRESHOLD + _trust(pair)
-    differences, totals, powers = pair.take, pair.give, pair.steady.work
-    for k in range(bins):
-        differences[k], totals[k] = 0.0, TINY
-    for sums, sign in ((differences, -1.0), (totals, 1.0)):
+    bins, steady, values = len(pair.lead), pair.steady, pair.steady.work
+    steady_error, agile_error, echo, doubt = pair.bands[0], pair.bands[1], pair.bands[2], pair.bands[3]
+    for error, sums in ((steady.error, steady_error), (pair.agile.error, agile_error)):
         for k in range(bins):
-            powers[k] = power(pair.steady.error[k]) + sign * power(pair.agile.error[k])
-        for offset in range(-_BAND, _BAND + 1):
-            into, beside = sums[max(-offset, 0) :], powers[max(offset, 0) :]
-            for k in range(bins - abs(offset)):
-                into[k] += beside[k]
+            values[k] = power(error[k])
+        _band_sums(values, sums)
     for k in range(bins):
-        lead = _LEAD_KEEP * pair.lead[k] + (1 - _LEAD_KEEP) * differences[k] / totals[k] + TINY
-        pair.lead[k] = lead
-        pair.take[k] = min(max(_TAKE_RATE * (lead - threshold), 0.0), 1.0)
+        pair.echo[k] = _TRUST_KEEP * pair.echo[k] + steady.echo_power[k] + TINY
+        pair.doubt[k] = _TRUST_KEEP * pair.doubt[k] + steady.doubt[k] + TINY
+    _band_sums(pair.echo, echo)
+    _band_sums(pair.doubt, doubt)
+    for k in range(bins):
+        advantage = (steady_error[k] - agile_error[k]) / (steady_error[k] + agile_error[k]) + TINY
+        pair.lead[k] = lead = _LEAD_KEEP * pair.lead[k] + (1 - _LEAD_KEEP) * advantage
+        pair.long_lead[k] = long_lead = _LONG_KEEP * pair.long_lead[k] + (1 - _LONG_KEEP) * advantage
+        trust = echo[k] / (echo[k] + _HALF_TRUSTED * abs(doubt[k]))
+        proven = lead - trust * (max(lead - long_lead, 0.0) + _TRUST_THRESHOLD)
+        pair.take[k] = min(max(_TAKE_RATE * (proven - _THRESHOLD), 0.0), 1.0)
         pair.give[k] = min(max(_GIVE_RATE * (-lead - _THRESHOLD), 0.0), 1.0)
     voice, total = pair.lead[:_VOICE_BINS], 0.0
     for k in range(len(voice)):
@@ -195,9 +204,14 @@ def rest(pair: Pair) -> None:
         pair.take[k] = pair.steady.doubt[k] = 0.0
 
 
+def clear_record(pair: Pair) -> None:
+    for record in (pair.lead, pair.long_lead, pair.echo, pair.doubt):
+        record.fill(0)
+
+
 def start_from(pair: Pair, response: np.ndarray) -> None:
     """Give both filters a response that is believed to be about right."""
     set_response(pair.steady, response)
     set_response(pair.agile, response)
     pair.steady.variance[:] = _GIVEN_DOUBT * (pair.steady.weights.real**2 + pair.steady.weights.imag**2)
-    pair.lead[:] = 0
+    clear_record(pair)

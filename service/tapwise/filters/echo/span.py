@@ -11,7 +11,7 @@ from .far_end import HALF_WIDTH, interpolator_for
 from .guard import share_left
 from .kalman import set_response
 from .layout import Layout
-from .pair import start_from
+from .pair import clear_record, start_from
 
 FRAMES_PER_REVIEW = 16
 # After a move, the filters learn again from this much of the past, which makes up for the search's delay.
@@ -25,8 +25,9 @@ _STREAK_TO_LEAVE = 3
 _ROUGH_LEADS = (-3, 6)
 # Weights are working if they leave less than this share of the microphone's power.
 _WORKING, _WORKING_WELL = 0.5, 0.25
-# For so many reviews after they last worked well, a guard's gain this low is put down to a jump.
-_PATIENCE, _HARMFUL = 6, 0.7
+# For so many reviews after they last worked well, a guard's gain this low is a collapse. For as many after
+# that, it may be a jump. If it is not, the new room is learned a second time at these reviews.
+_PATIENCE, _HARMFUL, _REPLAY_REVIEWS = 6, 0.7, (5, 10)
 # The delay at which the interpolator sees all it wants, with as much again to spare.
 _ROOMY = 2 * HALF_WIDTH
 # Taps can be given up if they hold less than this share of the response's energy, or this share of what is
@@ -58,6 +59,7 @@ class Span:
 
     def __init__(self, layout: Layout, parts: loop.Parts, fixed: int | None) -> None:
         self._layout, self._parts, self._fixed = layout, parts, fixed
+        self._replay_frames = layout.samples(_REPLAY_S) // layout.frame
         self._reach = layout.samples(REACH_S)
         self.past = jump.new_past(layout)
 
@@ -84,8 +86,7 @@ class Span:
         """Do what is due every FRAMES_PER_REVIEW frames."""
         if position % (jump.FRAMES_PER_COPY * self._layout.frame) == 0:
             jump.remember(self.past, self._parts.pair.steady.response)
-        if self._fixed is None:
-            self._follow_collapse(position)
+        self._follow_collapse(position)
         if shift := self._room_to_drift():
             self._slide(shift)
             self.replay(position, 0)
@@ -134,18 +135,23 @@ class Span:
             self.replay(position, 0)
         else:
             pair.now.fill(0)  # The coupling was measured against the wrong part of the far end.
-            self._relearn(position, self._layout.samples(_REPLAY_S) // self._layout.frame)
+            self._relearn(position, self._replay_frames)
         return True
 
     def _follow_collapse(self, position: int) -> None:
-        """If weights that worked well have suddenly done harm, look for their echo at every delay."""
+        """Hasten the recovery when weights that worked well have suddenly done harm."""
         now, near = self.past.now[0], self._parts.near
-        if share_left.py_func(near.guard) < _WORKING_WELL:
-            now["patience"], near.now["least_gain"] = _PATIENCE, 1
-        elif now["patience"] > 0:
-            now["patience"] -= 1
-            if near.now["least_gain"][0] < _HARMFUL:
-                self._follow_jump(position, -self._parts.search.margin - 2, self._reach, jump.UNVOUCHED_SHARE)
+        working = share_left.py_func(near.guard) < _WORKING_WELL
+        if now["collapsed"] > 0 or (now["patience"] > 0 and near.now["least_gain"][0] < _HARMFUL):
+            now["collapsed"] += 1
+        now["patience"] = _PATIENCE if working else max(now["patience"] - 1, 0)
+        near.now["least_gain"] = 1
+        if self._fixed is None and not working and 0 < now["collapsed"] <= _PATIENCE:
+            self._follow_jump(position, -self._parts.search.margin - 2, self._reach, jump.UNVOUCHED_SHARE)
+        if now["collapsed"] in _REPLAY_REVIEWS:
+            self.replay(position, self._replay_frames)
+        if now["collapsed"] >= _REPLAY_REVIEWS[-1]:
+            now["collapsed"] = 0
 
     def _follow_jump(self, position: int, shortest: int, longest: int, least_share: float) -> bool:
         """Go to the delay in this range at which the oldest response fits, if there is one."""
@@ -162,7 +168,7 @@ class Span:
         self.past.responses[:] = shifted(response, shortfall)
         start_from(self._parts.pair, self.past.responses[0])
         self._relearn(position, 0)
-        self.past.now["trials"] = self.past.now["patience"] = 0
+        self.past.now["trials"] = self.past.now["collapsed"] = 0
         # The search still holds the old echo beside the new, and would take the earlier for the onset.
         start_afresh(self._parts.search)
         return True
@@ -210,7 +216,7 @@ class Span:
     def _relearn(self, position: int, frames: int) -> None:
         pair = self._parts.pair
         set_response(pair.agile, pair.steady.response)
-        pair.lead.fill(0)
+        clear_record(pair)
         self._parts.near.guard.fill(0)
         lose_lag(self._parts.drift)
         self.replay(position, frames)

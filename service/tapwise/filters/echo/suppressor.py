@@ -51,6 +51,8 @@ _WEIGHT_ALONE, _WEIGHT_TALK = 200.0, 0.5
 _FLOOR_ALONE, _FLOOR_TALK = 0.003, 0.05
 # The voice's power is judged mostly from what the last frame let through, which keeps the gains smooth.
 _VOICE_KEEP = 0.85
+# The microphone's offset and rumble below about 50 Hz would otherwise come and go with the gains.
+_RUMBLE_BINS = 2
 # The share of the noise that counts as wanted, so that the background stays where there is no echo.
 _NOISE_KEPT = 0.3
 
@@ -202,6 +204,8 @@ def _choose_gains(state: Suppressor) -> None:
         voice = _VOICE_KEEP * state.voice[k] + (1 - _VOICE_KEEP) * max(heard - residual, 0.0)
         wanted = voice + _NOISE_KEPT * state.noise[k] + TINY
         state.gain[k] = max(wanted / (wanted + residual), floor)
+        if k < _RUMBLE_BINS:
+            state.gain[k] = 0.0
         state.voice[k] = state.gain[k] ** 2 * heard + TINY
 
 
