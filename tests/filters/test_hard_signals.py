@@ -76,6 +76,15 @@ def test_a_train_of_pulses_is_not_taken_for_spikes(name):
 
 
 @normalised
+@pytest.mark.parametrize("zeros", [0, 100])
+def test_a_first_sample_that_is_tiny_by_chance_does_not_throw_the_weights(name, zeros):
+    x, _, plant = signals(300)
+    x[:zeros], x[zeros] = 0, 1e-4
+    d = learning.through(plant, x) + 0.01
+    assert np.abs(make(name).process(x, d).error).max() < 5 * np.abs(d).max()
+
+
+@normalised
 def test_a_wild_warm_start_is_given_up(name):
     x, d, plant = signals(3000)
     f = make(name, initial_weights=1e6 * plant)

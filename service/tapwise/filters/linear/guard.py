@@ -17,6 +17,8 @@ _FLOOR_SHARE = 0.1
 _CLEAR_RATIO = 12.0
 # A sample with this many times the usual power of d is suspect: 7 standard deviations.
 _SPIKE_RATIO = 50.0
+# Steps reach their full length on this sample of x.
+_FIRST_SAMPLES = 4
 # How many usual windows a very loud one may count for.
 _LEVERAGE = 4.0
 # The weights are given up when x rises to this many times its usual power, the error has this many times
@@ -54,6 +56,17 @@ def levelled(panel: Any, energy: float) -> float:
     """The weight that makes a very loud window count as a few usual ones."""
     most = _LEVERAGE * panel.length * panel.x_level
     return most / energy if energy > most > 0 else 1.0
+
+
+@helper
+def ease_in(f: Frame, window: Any) -> float:
+    """How far to trust one of the first samples of x: alone, it may be tiny by chance, and the step huge."""
+    inputs = f.panel.inputs
+    for k in range(TICK * inputs):
+        if window[f.padded - TICK * inputs + k] != 0:
+            age = TICK - k // inputs
+            return min(age / _FIRST_SAMPLES, 1.0) ** 4
+    return 1.0
 
 
 @helper

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..compiler import helper, inlined
 from ..samples import LARGEST
-from .guard import is_lost, set_guard, weigh
+from .guard import ease_in, is_lost, set_guard, weigh
 from .levels import follow_levels, last_tick, mean_power
 from .pace import set_pace
 from .panel import PANEL, RUNNING_COUNT, TICK, TINY, UNKNOWN, Frame, Penalty, show_fixed
@@ -186,6 +186,7 @@ def drive(update: Any, block: Any) -> tuple[int, float, float]:
             ready = 0
         bound = (panel.gamma if panel.selective else -1.0) if adapt else np.inf
         suspect = panel.suspect if panel.guarded and panel.suspect > 0 else np.inf
+        starting = panel.guarded and panel.x_power == 0
         stop, error_sum = min(count, start + TICK - phase), panel.error_sum
         for i in range(start, stop):
             window = ahead(f.line, i * panel.inputs)
@@ -197,6 +198,8 @@ def drive(update: Any, block: Any) -> tuple[int, float, float]:
             error_sum += power(e * trust)
             moved, y, known = False, y1, UNKNOWN
             if size(e) > bound:
+                if starting:
+                    trust *= ease_in(f, window)
                 moved, following, known = update(f, i, window, e, trust, energy)
                 if moved:
                     y, ready, flags[i] = following, 2, 1

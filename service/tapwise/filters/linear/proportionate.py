@@ -21,6 +21,10 @@ from .simd import WIDTH, fma, lanes, largest, load, magnitude, maximum, parts, s
 if TYPE_CHECKING:
     from ..settings import FilterSettings
 
+# When few taps have gain, their samples may all be small by chance. The automatic regularization holds the
+# weighted ‖x‖² to this share of what the whole window suggests.
+_LEAST_NORM = 0.1
+
 
 @inlined
 def _sum_above(f: Frame, least: float) -> tuple[float, float]:
@@ -46,7 +50,7 @@ def _update(f: Frame, _i: int, window: Any, e: Any, trust: float, _energy: float
         if sizes > TINY:
             share = panel.proportion * (shrinkage(panel, e) if panel.selective else 1.0)
             base, slope = 1.0 - share, share * panel.length / sizes
-    norm, mask = splat(0.0), f.edge
+    norm, energy, mask = splat(0.0), splat(0.0), f.edge
     for k in range(0, f.padded, lanes(window)):
         x = mask * load(window, k)
         if panel.constants:
@@ -55,8 +59,13 @@ def _update(f: Frame, _i: int, window: Any, e: Any, trust: float, _energy: float
             gains = fma(slope, maximum(magnitude(load(f.weights, k)), least), base)
         store(direction, k, gains * x)
         norm = fma(parts(gains * x), parts(x), norm)
+        energy = fma(parts(x), parts(x), energy)
         mask = splat(1.0)
-    return project(f, window, direction, direction, total(norm) + panel.regularization, e, trust)
+    mean_gain = panel.proportion if panel.constants else 1.0
+    least_norm = _LEAST_NORM * mean_gain * total(energy) if panel.guarded else 0.0
+    return project(
+        f, window, direction, direction, max(total(norm) + panel.regularization, least_norm), e, trust
+    )
 
 
 @kernel
@@ -125,6 +134,7 @@ class Oracle(SmProportionate):
 
     def configure(self, settings: FilterSettings) -> None:
         super().configure(settings)
+        self.set_panel(proportion=len(settings.params["support"]) / self.support.size)
         self.support[...] = 0
         self.support[np.divmod(settings.params["support"], self.taps)] = 1
         self._confine()

@@ -51,7 +51,8 @@ def _update(f: Frame, _i: int, window: Any, e: Any, trust: float, energy: float)
     haste = min(max(panel.error_power / (NOISE_HEADROOM * panel.noise + TINY), 1.0), panel.haste)
     forgetting = 1.0 - (1.0 - panel.forgetting) * weight * haste
     ceiling = _AUTO_CEILING if panel.guarded else _SAFETY_CEILING
-    first = ceiling = ceiling / max(energy / panel.length, panel.x_level)
+    # Before x has a usual level, the whole ‖x‖² stands in for it, which damps the first, wild fits.
+    first = ceiling = ceiling / (max(energy / panel.length, panel.x_level) if panel.x_level > 0 else energy)
     if panel.regularization > 0:
         first = 1.0 / panel.regularization
         ceiling = max(ceiling, first / forgetting)
