@@ -67,9 +67,9 @@ def _update(f: Frame, _i: int, window: Any, e: Any, trust: float, energy: float)
         for k in range(0, j, lanes(window)):
             products = fma(conj(load(column, k)), load(window, k), products)
         seen = window[j] + total(products)
-        before, share = spread, diagonal[j].real if diagonal[j].real > 0 else first
+        before, share = spread, min(diagonal[j].real, ceiling) if diagonal[j].real > 0 else first
         spread += share * power(seen)
-        diagonal[j] = min(share * (before / (spread * forgetting)), ceiling)
+        diagonal[j] = share * (before / (spread * forgetting))
         turn, reach = seen.conjugate() * (-1.0 / before), seen * share
         for k in range(0, j, lanes(window)):
             old, so_far = load(column, k), load(gain, k)
