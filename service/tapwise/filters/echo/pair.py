@@ -23,7 +23,7 @@ _STEADY_WANDER, _AGILE_WANDER, _WANDER_PER_LEAD = 3e-6, 0.005, 0.5
 # The agile filter also expects this share of the prior where it has no weight yet.
 _AGILE_FLOOR = 0.6
 # How much of the error each filter puts down to the near end.
-_STEADY_CAUTION, _AGILE_CAUTION = 1.5, 0.4
+_STEADY_CAUTION, _AGILE_CAUTION = 3.0, 0.4
 # The variance of weights that are handed in, as a share of |W|².
 _GIVEN_DOUBT = 0.003
 
@@ -36,7 +36,7 @@ _COUPLING_STEP, _WIDEST_COUPLING = 1.1, 1e60
 
 # The lead is the agile filter's advantage, (|Es|² − |Ea|²)/(|Es|² + |Ea|²), over so many bins to each side
 # and over recent frames. Beyond a threshold, the gap between the filters closes at a rate per unit of lead.
-_BAND, _LEAD_KEEP, _THRESHOLD = 12, 0.9, 0.1
+_BAND, _LEAD_KEEP, _THRESHOLD = 12, 0.9, 0.18
 _TAKE_RATE, _GIVE_RATE = 2.0, 2.0
 # There is no hurry to pull the agile filter back.
 _GIVE_EVERY = 4

@@ -107,7 +107,8 @@ class Span:
         now, search, delay = self.past.now[0], self._parts.search, self._delay
         lead, expected = onset - delay, round(delay + now["peak"])
         too_late = lead > min(2 * search.margin + 1, self._layout.taps)
-        misplaced = too_late or (lead < search.margin / 3 and delay > 2 * _ROOMY)
+        # A short delay may be there to give the interpolator room, so it stays until it cuts into the echo.
+        misplaced = too_late or lead < (search.margin / 3 if delay > 2 * _ROOMY else -search.decimation)
         jumped = now["known"] and abs(peak - expected) > _JUMP_S * self._layout.rate
         if jumped and not misplaced and has_rival(search, expected):
             return

@@ -47,14 +47,12 @@ _VOICE_HZ, _FIRST_VOICE_BIN = 4000, 3
 _TALK_LIKELY, _TALK_CERTAIN, _TALK_KEEP = 0.1, 0.3, 0.98
 
 # The weight of R in the Wiener gain, and the least gain, with the far end alone and during talk.
-_WEIGHT_ALONE, _WEIGHT_TALK = 200.0, 0.5
+_WEIGHT_ALONE, _WEIGHT_TALK = 200.0, 0.8
 _FLOOR_ALONE, _FLOOR_TALK = 0.003, 0.05
 # The voice's power is judged mostly from what the last frame let through, which keeps the gains smooth.
 _VOICE_KEEP = 0.85
-# The microphone's offset and rumble below about 50 Hz would otherwise come and go with the gains.
+# The microphone's offset and rumble below about 50 Hz go with the echo while nobody speaks.
 _RUMBLE_BINS = 2
-# The share of the noise that counts as wanted, so that the background stays where there is no echo.
-_NOISE_KEPT = 0.3
 
 
 class Suppressor(NamedTuple):
@@ -202,10 +200,10 @@ def _choose_gains(state: Suppressor) -> None:
     for k in range(len(state.gain)):
         heard, residual = power(state.spectrum[k]), weight * state.residual[k]
         voice = _VOICE_KEEP * state.voice[k] + (1 - _VOICE_KEEP) * max(heard - residual, 0.0)
-        wanted = voice + _NOISE_KEPT * state.noise[k] + TINY
+        wanted = voice + state.noise[k] + TINY  # The background stays, where no echo covers it.
         state.gain[k] = max(wanted / (wanted + residual), floor)
         if k < _RUMBLE_BINS:
-            state.gain[k] = 0.0
+            state.gain[k] *= talk
         state.voice[k] = state.gain[k] ** 2 * heard + TINY
 
 
