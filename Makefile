@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 BENCHMARKS := kernels service.wire service.capacity service.footprint service.breaks \
-	accuracy study diagnostics echo files
+	accuracy study diagnostics echo lengths files
 
 .PHONY: demo live test lint bench
 

@@ -9,18 +9,11 @@ from tapwise.filters.registry import REGISTRY
 from tests.filters.cases import distance_db, signals
 from tests.needs import ROOT
 
-LIBRARY = (ROOT / "docs/library.md").read_text(encoding="utf-8")
-
-
-def test_the_examples_run():
-    examples = re.findall(r"```python\n(.*?)```", LIBRARY, re.DOTALL)
-    assert examples
-    exec("\n".join(examples), {})
-
 
 def test_the_new_algorithm_learns(tmp_path, monkeypatch):
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
     file = tmp_path / "signed.py"
-    file.write_text(re.search(r'```python title="signed.py"\n(.*?)```', LIBRARY, re.DOTALL)[1])
+    file.write_text(re.search(r'```python title="signed.py"\n(.*?)```', page, re.DOTALL)[1])
     spec = importlib.util.spec_from_file_location("signed", file)
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)

@@ -16,7 +16,12 @@ if TYPE_CHECKING:
 
 _LOCAL_URL = "http://127.0.0.1:8000"
 
+# Only the group reads the variables, so that a flag beats them on either side of the subcommand.
+GroupUrl = Annotated[
+    str | None, typer.Option("--url", envvar="TAPWISE_URL", help="The server.", show_default=_LOCAL_URL)
+]
 Url = Annotated[str | None, typer.Option("--url", help="The server.", show_default=_LOCAL_URL)]
+Token = Annotated[str | None, typer.Option("--token", help="Its token; or set TAPWISE_TOKEN.")]
 Id = Annotated[str, typer.Argument(help="The session's id.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
@@ -25,7 +30,7 @@ app = typer.Typer(help="List, create, export and delete the sessions of a runnin
 
 @app.callback(invoke_without_command=True)
 def _group(
-    context: typer.Context, url: Url = None, token: TokenOption = None, as_json: AsJson = False
+    context: typer.Context, url: GroupUrl = None, token: TokenOption = None, as_json: AsJson = False
 ) -> None:
     context.obj = url, token
     if context.invoked_subcommand is None:
@@ -42,7 +47,7 @@ def _client(context: typer.Context, url: str | None, token: str | None) -> Itera
 
 @app.command("list")
 def list_sessions(
-    context: typer.Context, url: Url = None, token: TokenOption = None, as_json: AsJson = False
+    context: typer.Context, url: Url = None, token: Token = None, as_json: AsJson = False
 ) -> None:
     """List the sessions, oldest first."""
     from rich.table import Column, Table
@@ -79,7 +84,7 @@ def create(
     sample_rate: Annotated[float | None, typer.Option(help="Hz.")] = None,
     remove_dc: Annotated[bool, typer.Option("--remove-dc", help="Take offsets out first.")] = False,
     url: Url = None,
-    token: TokenOption = None,
+    token: Token = None,
 ) -> None:
     """Create a session, and print its id."""
     given: dict[str, Any] = {"taps": taps, "name": name, "sample_rate": sample_rate, "remove_dc": remove_dc}
@@ -89,28 +94,28 @@ def create(
 
 
 @app.command()
-def show(context: typer.Context, id: Id, url: Url = None, token: TokenOption = None) -> None:
+def show(context: typer.Context, id: Id, url: Url = None, token: Token = None) -> None:
     """Print a session's settings, statistics and warnings as JSON."""
     with _client(context, url, token) as client:
         _print_json(client.session(id).info)
 
 
 @app.command()
-def reset(context: typer.Context, id: Id, url: Url = None, token: TokenOption = None) -> None:
+def reset(context: typer.Context, id: Id, url: Url = None, token: Token = None) -> None:
     """Make a session forget what it learned."""
     with _client(context, url, token) as client:
         client.session(id).reset()
 
 
 @app.command()
-def delete(context: typer.Context, id: Id, url: Url = None, token: TokenOption = None) -> None:
+def delete(context: typer.Context, id: Id, url: Url = None, token: Token = None) -> None:
     """Delete a session, even one that cannot be opened."""
     with _client(context, url, token) as client:
         client.delete_session(id)
 
 
 @app.command()
-def export(context: typer.Context, id: Id, url: Url = None, token: TokenOption = None) -> None:
+def export(context: typer.Context, id: Id, url: Url = None, token: Token = None) -> None:
     """Print a session's whole state."""
     with _client(context, url, token) as client:
         print(json.dumps(client.session(id).export_state()))
@@ -121,7 +126,7 @@ def import_state(
     context: typer.Context,
     file: Annotated[Path, typer.Argument(help="An exported state.")],
     url: Url = None,
-    token: TokenOption = None,
+    token: Token = None,
 ) -> None:
     """Create a session from an exported state, and print its id."""
     try:
