@@ -188,11 +188,15 @@ def _slowdowns(adaptive: Filter, signals: Signals, silent_samples: int, repeats:
 
     jobs = {"before": from_here(x, d)}
     # A denormal may last for only a stretch of the silence, so the whole of it is timed too.
-    whole = np.zeros(silent_samples)
-    jobs["through the silence"] = from_here(whole, whole)
-    adaptive.process(whole, whole)
+    whole, ringing, taps = np.zeros(silent_samples), np.zeros(silent_samples), len(signals.plant)
+    # The plant rings down, and later starts from rest. Else the filter would be timed on needless updates.
+    ringing[: taps - 1] = np.convolve(signals.x[runner.position - taps : runner.position], signals.plant)[
+        taps:
+    ]
+    jobs["through the silence"] = from_here(whole, ringing)
+    adaptive.process(whole, ringing)
     jobs["at its end"] = from_here(zeros, zeros)
-    jobs["on the signal after it"] = from_here(x, d)
+    jobs["on the signal after it"] = from_here(x, d - ringing[:BLOCK])
     seconds = report.median_seconds(jobs, repeats)
     seconds["through the silence"] *= BLOCK / silent_samples
     before = seconds.pop("before")

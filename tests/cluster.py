@@ -31,9 +31,9 @@ class Cluster(ExitStack):
             ]
             for run in self.runs:
                 run.start()
+            self.wait_until_moving()
             self.push(stack.pop_all())
         self.callback(self._finish)
-        self.wait_until_moving()
         return self
 
     @property

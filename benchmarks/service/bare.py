@@ -18,4 +18,6 @@ async def echo(socket: WebSocket) -> None:
 
 
 if __name__ == "__main__":
-    uvicorn.run(app, port=int(sys.argv[1]), ws_per_message_deflate=False, log_level="warning")
+    uvicorn.run(
+        app, port=int(sys.argv[1]), ws_per_message_deflate=False, ws_ping_timeout=None, log_level="warning"
+    )

@@ -94,9 +94,9 @@ def main() -> None:
         stored = stack.enter_context(on_its_own_core(Server("--store", folder / "store.db")))
         memory = stack.enter_context(on_its_own_core(Server()))
         targets = [
-            *small_blocks(stack, stored, memory, 40_000 // scale, repeats),
+            *small_blocks(stack, stored, memory, 20_000 // scale, repeats),
             *large_blocks(stack, stored, 2048 // scale, repeats),
-            *watchers(stack, stored, 30_000 // scale, repeats),
+            *watchers(stack, stored, 20_000 // scale, repeats),
         ]
     report.targets("Targets", targets)
 

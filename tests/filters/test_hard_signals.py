@@ -119,3 +119,16 @@ def test_a_diverging_lms_is_named_and_goes_on_working(name, block):
     f.change({"mu": 2})
     f.process(x, d)
     assert distance_db(f.weights, plant) < -30
+
+
+@pytest.mark.parametrize("name", ["eza-sm-nlms-adp", "sm-nlms", "nlms"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_delayed_plant_is_kept_through_a_long_digital_silence(name, seed):
+    """When x returns, d lags behind it, which must not pass for weights that have gone wrong."""
+    random = np.random.default_rng(seed)
+    plant = np.r_[np.zeros(100), random.standard_normal(28)]
+    sounding = np.r_[np.ones(4000), np.zeros(400_000), np.ones(150)]
+    x, noise = sounding * random.standard_normal((2, len(sounding)))
+    f = create_filter(name, taps=128)
+    f.process(x, np.convolve(x, plant)[: len(x)] + 0.3 * noise)
+    assert distance_db(f.weights, plant) < -20

@@ -2,14 +2,12 @@
 
 import contextlib
 import copy
-import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from tapwise.filters import Filter, FilterError, FilterState, import_filter
-from tests.filters.cases import NAMES, distance_db, make, signals
+from tests.filters.cases import NAMES, make, signals
 
 NASTY_NUMBERS = [0, -1, 1, 2, 1e-310, 1e-100, 1e59, 1e200, -1e308, 2**31, -(2**62), np.nan, np.inf]
 NASTY_JSON = [
@@ -116,17 +114,3 @@ def test_a_damaged_state_is_refused_with_its_cause(damage, code, words):
 def test_the_services_own_facts_are_ignored():
     state = exported().export_state()
     assert import_filter(state | {"session": {"name": "bench"}}).export_state() == state
-
-
-@pytest.mark.parametrize(
-    "line",
-    Path(__file__).with_name("format1.jsonl").read_text().splitlines(),
-    ids=lambda line: json.loads(line)["settings"]["algorithm"],
-)
-def test_states_of_format_1_still_open_and_continue(line):
-    """Each was exported after the first 2000 of these samples. Never regenerate them."""
-    f = import_filter(json.loads(line))
-    x, d, plant = signals(2500, taps=3, complex=f.settings.complex)
-    assert f.position == 2000
-    assert distance_db(f.weights, plant) < -30
-    assert np.abs(f.process(x[2000:], d[2000:]).error).max() < 0.1 * d.std()

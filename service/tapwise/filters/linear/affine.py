@@ -20,7 +20,7 @@ from ..params import Selective, Stepped
 from .engine import LinearEngine
 from .loop import drive
 from .membership import EzaAdjustable
-from .panel import SILENCE, TINY, UNKNOWN, Frame, Penalty
+from .panel import SILENCE, TINY, Frame, Penalty
 from .passes import correlate, predict, step_along
 from .projection import VECTORS, project, relaxation, shrinkage
 from .scalars import ahead, power, size
@@ -89,14 +89,14 @@ def _past_excess(f: Frame, i: int, window: Any, age: int) -> Any:
 
 
 @inlined
-def _update(f: Frame, i: int, window: Any, e: Any, trust: float, _energy: float) -> tuple[bool, Any, float]:
+def _update(f: Frame, i: int, window: Any, e: Any, trust: float) -> tuple[bool, Any]:
     panel, order = f.panel, f.panel.order
     direction, gram = ahead(f.spare, f.padded), ahead(f.spare, 2 * f.padded)
     factor, values = ahead(gram, order * order), ahead(gram, 2 * order * order)
     _fill_gram(f, i, window, gram)
     energy = gram[0].real
     if energy <= SILENCE:
-        return False, e, UNKNOWN
+        return False, e
     # `project` multiplies the direction by the newest error's excess over ‖x‖², so that is divided out here.
     values[0], scale = e, 1.0 + 0.0 * e
     if panel.selective:
@@ -118,7 +118,7 @@ def _update(f: Frame, i: int, window: Any, e: Any, trust: float, _energy: float)
         store(direction, k, blend)
     if panel.selective:
         return project(f, window, direction, window, energy, e, trust)
-    return True, step_along(f, window, direction, panel.mu * relaxation(panel, energy, trust))[0], UNKNOWN
+    return True, step_along(f, window, direction, panel.mu * relaxation(panel, energy, trust))
 
 
 @kernel

@@ -9,7 +9,7 @@ from ..compiler import helper, inlined
 from .levels import foreign_power, mean_power, tick_share
 from .panel import TICK, TINY, Frame
 from .passes import energy_of
-from .scalars import power
+from .scalars import ahead, power
 
 # Steps shrink once ‖x‖² is below a floor, which is this share of its usual value...
 _FLOOR_SHARE = 0.1
@@ -96,7 +96,9 @@ def is_lost(f: Frame, x_now: float, d_now: float) -> bool:
     panel.strayed = 0.0
     lasting = min(x_now, panel.x_last, panel.x_before)
     if harmful and lasting > _ONSET * panel.x_level > 0:
-        white_output = lasting * f.padded * mean_power(f.weights, f.padded)
+        # Only the taps that the louder x has reached count: behind a delay, d cannot have followed yet.
+        reached = min(f.padded, 2 * TICK * panel.inputs)
+        white_output = lasting * reached * mean_power(ahead(f.weights, f.padded - reached), reached)
         if white_output > _IMPLAUSIBLE * max(d_now, panel.d_level):
             return True
     return panel.stray_samples > panel.length + 4 * TICK

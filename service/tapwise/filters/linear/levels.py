@@ -60,7 +60,8 @@ def mean_product(samples: Any, count: int, lag: int) -> Any:
 @inlined
 def follow_levels(panel: Any, x_now: float, d_now: float) -> None:
     """Take in the powers of the tick that has just ended."""
-    share = tick_share(panel)
+    # The fall is slow, and taken from the tick before so that its divisions need not wait for this one's.
+    share, fall = tick_share(panel), _fall_rate(panel)
     # Dividing by `filled` makes each average a plain mean until it has seen enough to forget.
     panel.filled += share / _SPAN * (1.0 - panel.filled)
     rate = share / _SPAN / panel.filled
@@ -75,7 +76,6 @@ def follow_levels(panel: Any, x_now: float, d_now: float) -> None:
         panel.noise = panel.error_power
 
     # The usual levels follow the louder ticks; a rise is lasting after three of them.
-    fall = _fall_rate(panel)
     panel.x_level = _usual(panel.x_level, x_now, min(x_now, panel.x_last, panel.x_before), fall)
     panel.d_level = _usual(panel.d_level, d_now, min(d_now, panel.d_last, panel.d_before), fall)
     panel.x_before, panel.x_last = panel.x_last, x_now

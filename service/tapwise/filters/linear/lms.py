@@ -10,8 +10,8 @@ from ..params import PositiveOrAuto, Rza, Za
 from .engine import LinearEngine
 from .guard import audibility
 from .loop import drive
-from .panel import SILENCE, UNKNOWN, Frame, Penalty
-from .passes import energy_of, step_along
+from .panel import SILENCE, Frame, Penalty
+from .passes import running_energy, step_along_x
 from .penalty import choose_alpha, survey_penalty
 from .scalars import power
 from .simd import fma, lanes, load, store
@@ -27,26 +27,23 @@ _RUNAWAY = 1e6
 
 
 @inlined
-def _update(f: Frame, i: int, window: Any, e: Any, trust: float, energy: float) -> tuple[bool, Any, float]:
+def _update(f: Frame, i: int, window: Any, e: Any, trust: float) -> tuple[bool, Any]:
     panel = f.panel
-    if panel.penalty != Penalty.NONE:
-        energy = survey_penalty(f, window, f.spare)[1]
-    elif energy == UNKNOWN:
-        energy = energy_of(f, window)
+    penalised = panel.penalty != Penalty.NONE
+    energy = survey_penalty(f, window, f.spare)[1] if penalised else running_energy(f, window)
     if energy <= SILENCE:
-        return False, e, UNKNOWN
+        return False, e
     mu = panel.mu
     if panel.guarded:
         usual = panel.length * min(panel.x_level, _SWELL * panel.x_power)
         mu = _AUTO_STEP * trust * audibility(panel, energy) / max(energy, usual)
     elif mu * energy > _STABLE and power(e) > _RUNAWAY * max(panel.d_peak, power(f.desired[i])) > 0:
         panel.diverged = True
-    if panel.penalty != Penalty.NONE:
+    if penalised:
         push = -mu * choose_alpha(panel, energy)
         for k in range(0, f.padded, lanes(window)):
             store(f.weights, k, fma(push, load(f.spare, k), load(f.weights, k)))
-    y, energy = step_along(f, window, window, e * mu)
-    return True, y, energy
+    return True, step_along_x(f, window, e * mu)
 
 
 @kernel

@@ -12,7 +12,7 @@ from .projection import OWN_ENERGY, VECTORS, project
 
 
 @inlined
-def _update(f: Frame, _i: int, window: Any, e: Any, trust: float, _energy: float) -> tuple[bool, Any, float]:
+def _update(f: Frame, _i: int, window: Any, e: Any, trust: float) -> tuple[bool, Any]:
     return project(f, window, window, window, OWN_ENERGY, e, trust)
 
 

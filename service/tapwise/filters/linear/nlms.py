@@ -8,21 +8,19 @@ from ..params import Stepped
 from .engine import LinearEngine
 from .guard import audibility
 from .loop import drive
-from .panel import SILENCE, UNKNOWN, Frame
-from .passes import energy_of, step_along
+from .panel import SILENCE, Frame
+from .passes import running_energy, step_along_x
 
 
 @inlined
-def _update(f: Frame, _i: int, window: Any, e: Any, trust: float, energy: float) -> tuple[bool, Any, float]:
+def _update(f: Frame, _i: int, window: Any, e: Any, trust: float) -> tuple[bool, Any]:
     panel = f.panel
-    if energy == UNKNOWN:
-        energy = energy_of(f, window)
+    energy = running_energy(f, window)
     if energy <= SILENCE:
-        return False, e, UNKNOWN
+        return False, e
     # The division does not wait for e, so one multiplication is all that lies between two passes.
     rate = panel.mu * trust * audibility(panel, energy) / (energy + panel.regularization)
-    y, energy = step_along(f, window, window, e * rate)
-    return True, y, energy
+    return True, step_along_x(f, window, e * rate)
 
 
 @kernel

@@ -12,8 +12,6 @@ TICK = 16
 TINY = 1e-150
 # An input window with no more energy than this is silence, and causes no update.
 SILENCE = 1e-120
-# Stands for the energy of a window that has not been summed.
-UNKNOWN = -1.0
 
 # Derived from the settings. Kernels trust the sizes, so these never come from a stored state.
 _SIZES = (
@@ -99,6 +97,8 @@ RUNNING = (
     "kappa",
     "slope_power",
     "slope_filled",
+    # passes.py
+    "energy_kept",
 )
 RUNNING_COUNT = len(RUNNING)
 SIGNED = ("probe_score", "colour_1", "colour_1_imag", "colour_2", "vote_sum", "tally")

@@ -13,7 +13,7 @@ from typing import Any
 from ..compiler import inlined
 from .guard import audibility
 from .pace import cast_vote, paced_energy
-from .panel import SILENCE, UNKNOWN, AlphaRule, Frame, Penalty
+from .panel import SILENCE, AlphaRule, Frame, Penalty
 from .passes import energy_of, step_along
 from .penalty import choose_alpha, printed_alpha, survey_penalty, track_alpha
 from .scalars import ahead, power, size
@@ -57,7 +57,7 @@ def _sensitivities(f: Frame, window: Any, tracking: bool) -> tuple[Any, Any]:
 @inlined
 def project(
     f: Frame, window: Any, direction: Any, basis: Any, norm: float, e: Any, trust: float
-) -> tuple[bool, Any, float]:
+) -> tuple[bool, Any]:
     """Update along `direction`, with `norm` for n, and return as `drive` expects.
 
     A step wipes out the sensitivities' parts along `basis`: the direction itself, or x where the direction is
@@ -70,10 +70,10 @@ def project(
     if norm == OWN_ENERGY:
         norm = energy + panel.regularization
     if energy <= SILENCE or norm <= SILENCE:
-        return False, zero, UNKNOWN
+        return False, zero
     shrink, relax, inverse = shrinkage(panel, e), relaxation(panel, energy, trust), 1.0 / norm
     if not (penalised or panel.paced):
-        return True, step_along(f, window, direction, e * (shrink * relax * inverse))[0], UNKNOWN
+        return True, step_along(f, window, direction, e * (shrink * relax * inverse))
 
     mu, pull = zero + shrink * inverse, zero
     if penalised:
@@ -93,7 +93,7 @@ def project(
     if tracking:
         track_alpha(panel, (excess.conjugate() * to_alpha).real * (trust * trust))
     gains = mu * e * relax, excess * rate, -to_step * rate, pull * along * inverse - to_alpha * rate
-    return True, _move(f, window, direction, basis, gains, -pull), UNKNOWN
+    return True, _move(f, window, direction, basis, gains, -pull)
 
 
 @inlined

@@ -38,7 +38,7 @@ def _sum_above(f: Frame, least: float) -> tuple[float, float]:
 
 
 @inlined
-def _update(f: Frame, _i: int, window: Any, e: Any, trust: float, _energy: float) -> tuple[bool, Any, float]:
+def _update(f: Frame, _i: int, window: Any, e: Any, trust: float) -> tuple[bool, Any]:
     """The gains are base + slope·max(|w|, least), which average 1, or else the oracle's mask."""
     panel, direction = f.panel, f.spare
     least, base, slope = 0.0, 1.0, 0.0

@@ -18,7 +18,7 @@ from .engine import LinearEngine
 from .guard import levelled
 from .levels import NOISE_HEADROOM
 from .loop import drive
-from .panel import SILENCE, TINY, UNKNOWN, Frame
+from .panel import SILENCE, TINY, Frame
 from .passes import energy_of, step_along
 from .projection import relaxation
 from .scalars import ahead, power
@@ -37,17 +37,16 @@ _AUTO_CEILING, _SAFETY_CEILING = 100.0, 1e12
 
 
 @inlined
-def _update(f: Frame, _i: int, window: Any, e: Any, trust: float, energy: float) -> tuple[bool, Any, float]:
+def _update(f: Frame, _i: int, window: Any, e: Any, trust: float) -> tuple[bool, Any]:
     panel, gain = f.panel, f.spare
-    if energy == UNKNOWN:
-        energy = energy_of(f, window)
+    energy = energy_of(f, window)
     # A sample that the guard doubts counts for less, and makes less be forgotten.
     weight = relaxation(panel, energy, trust * trust) if energy > SILENCE else 0.0
     if panel.guarded:
         # Else a spike would outvote all that follows it.
         weight *= levelled(panel, energy)
     if weight <= SILENCE:
-        return False, e, UNKNOWN
+        return False, e
     haste = min(max(panel.error_power / (NOISE_HEADROOM * panel.noise + TINY), 1.0), panel.haste)
     forgetting = 1.0 - (1.0 - panel.forgetting) * weight * haste
     ceiling = _AUTO_CEILING if panel.guarded else _SAFETY_CEILING
@@ -77,8 +76,7 @@ def _update(f: Frame, _i: int, window: Any, e: Any, trust: float, energy: float)
             store(gain, k, fma(reach, old, so_far))
         gain[j] = reach
         column = ahead(column, f.padded)
-    y, energy = step_along(f, window, gain, e * (1.0 / spread))
-    return True, y, energy
+    return True, step_along(f, window, gain, e * (1.0 / spread))
 
 
 @kernel

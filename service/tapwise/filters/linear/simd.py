@@ -15,11 +15,14 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
 ALIGNMENT = 64
+# With AVX-512 nearly every load of x straddles two cache lines, and `slide` is cheaper than a second one.
+AVX512 = "+avx512f" in (config.CPU_FEATURES if config.CPU_FEATURES is not None else get_host_cpu_features())
 
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
 _VECTOR, _BITS = ir.VectorType(_DOUBLE, WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
@@ -222,6 +225,16 @@ def largest(_typing: Any, vector: Any) -> Any:
         return _fold(builder, lambda a, b: _maximum(builder, None, a, b), value, 1)[0]
 
     return types.float64(vector), _on_vectors(emit)
+
+
+@intrinsic(prefer_literal=True)
+def slide(_typing: Any, vector: Any, upcoming: Any, count: Any) -> Any:
+    """The vector that starts a constant `count` of elements later in memory, given the whole one after it."""
+    shift = count.literal_value * (1 + vector.is_complex)
+    chosen = ir.Constant(ir.VectorType(_INDEX, WIDTH), [lane + shift for lane in _LANES])
+    return vector(vector, upcoming, count), lambda _context, builder, _, values: builder.shuffle_vector(
+        values[0], values[1], chosen
+    )
 
 
 @intrinsic
