@@ -65,7 +65,7 @@ def _be_greedy(server: Server, taps: int, seconds: float) -> None:
     with Producer.of_new_session(server, taps, LARGEST_BLOCK) as producer:
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline:
-            producer.flood(4, ahead=1)
+            producer.flood(4, ahead=1, spin=False)
 
 
 def beside_greed(server: Server, taps: int, seconds: float) -> Target:

@@ -142,11 +142,14 @@ class Producer(Socket):
         self.answered += count
         return count
 
-    def flood(self, blocks: int, ahead: int = 16) -> None:
+    def flood(self, blocks: int, ahead: int = 64, spin: bool = True) -> None:
+        """With `spin` it never sleeps, so that the time its core takes to wake is not counted."""
         end = self.sent + blocks
         while self.answered < end:
             while self.sent < end and self.sent - self.answered < ahead:
                 self.send()
+            while spin and not select.select([self.tcp], [], [], 0)[0]:
+                pass
             self.receive()
 
     def round_trips(self, count: int) -> list[float]:

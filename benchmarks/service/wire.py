@@ -87,7 +87,7 @@ def watchers(stack: ExitStack, stored: Server, count: int, repeats: int) -> list
 
 def main() -> None:
     quick = report.parser(__doc__).parse_args().quick
-    scale, repeats = (20, 1) if quick else (1, 7)
+    scale, repeats = (20, 1) if quick else (2, 11)
     report.heading("Wire")
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))

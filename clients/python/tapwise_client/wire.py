@@ -100,10 +100,8 @@ def decode_block(frame: bytes, inputs: int = 1) -> Block:
             f"wrong length: {n} samples of {dtype.name} with {inputs} input(s) take {size} bytes "
             f"with padding, but the frame has {len(frame)}"
         )
-    x = np.frombuffer(frame, dtype, inputs * n, _BLOCK_HEADER.size)
-    d = np.frombuffer(frame, dtype, n, d_offset)
-    if inputs > 1:
-        x = x.reshape(inputs, n)
+    x = np.ndarray(n if inputs == 1 else (inputs, n), dtype, frame, _BLOCK_HEADER.size)
+    d = np.ndarray(n, dtype, frame, d_offset)
     return Block(x, d, start, acked, flags & _WEIGHTS != 0, flags & _TRACE != 0, flags & _FROZEN == 0)
 
 

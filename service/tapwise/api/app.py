@@ -17,7 +17,7 @@ from . import health, problems, routes
 from .gate import Gate
 from .pages import mount_pages
 from .settings import ServerSettings
-from .stream import stream
+from .stream import Producers
 from .watch import Watchers
 
 _DESCRIPTION = """
@@ -48,7 +48,7 @@ def create_app(settings: ServerSettings, store: Store) -> FastAPI:
     )
     app.state.manager = manager
     app.router.routes += [
-        WebSocketRoute("/v1/sessions/{id}/stream", stream),
+        WebSocketRoute("/v1/sessions/{id}/stream", Producers()),
         WebSocketRoute("/v1/sessions/{id}/watch", Watchers().watch),
     ]
     app.include_router(routes.router)

@@ -1,6 +1,5 @@
 """Running the app: as the process's main job, or on a thread beside a command."""
 
-import gc
 import logging
 import math
 import signal
@@ -10,7 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 
 import uvicorn
@@ -19,7 +18,7 @@ from tapwise.filters import warm_up
 from tapwise.sessions.errors import Refusal
 from tapwise.store import open_store
 
-from . import logs, transport
+from . import logs, process, transport
 from .app import create_app
 from .settings import ServerSettings, is_loopback
 
@@ -27,8 +26,6 @@ _log = logging.getLogger("tapwise.server")
 _GRACE_S = 5
 _KEEP_ALIVE_S = 30  # longer than clients keep a connection, so that they never reuse one as it closes
 _SLOW_WARM_UP_S = 3.0
-# Python's default of 5 ms lets one thread's bookkeeping hold up every stream for that long.
-_THREAD_SWITCH_S = 0.001
 
 
 class _Server(uvicorn.Server):
@@ -81,9 +78,7 @@ def serve(settings: ServerSettings) -> None:
     notice.start()
     warm_up()
     notice.cancel()
-    _allow_open_files(settings.limits.max_sockets + settings.limits.max_connections)
-    gc.freeze()  # a full collection through Numba's objects would pause every stream
-    sys.setswitchinterval(_THREAD_SWITCH_S)
+    process.prepare(settings.limits.max_sockets + settings.limits.max_connections)
     for number in (signal.SIGINT, signal.SIGTERM):
         # Uvicorn raises the signal again after a graceful stop, which would read as a failure.
         signal.signal(number, server.handle_exit)
@@ -142,14 +137,3 @@ def _bind(host: str, port: int) -> socket.socket:
         listener.close()
         raise Refusal("cannot_listen", f"cannot listen on {host} port {port}: {error.strerror}") from None
     return listener
-
-
-def _allow_open_files(connections: int) -> None:
-    """The usual soft limit of 1024 would be met long before ours."""
-    with suppress(ImportError, ValueError, OSError):
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        wanted = 2 * connections if hard == resource.RLIM_INFINITY else min(hard, 2 * connections)
-        if 0 <= soft < wanted:
-            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

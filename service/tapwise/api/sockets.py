@@ -19,8 +19,8 @@ async def admitted(socket: WebSocket) -> AsyncIterator[Manager]:
         yield manager
     except problems.REFUSALS as refusal:
         await problems.close(socket, refusal)
-    except WebSocketDisconnect:
-        pass
+    except (WebSocketDisconnect, OSError):
+        pass  # the peer has gone
     finally:
         manager.meter.sockets -= 1
 

@@ -3,6 +3,7 @@
 import asyncio
 from time import monotonic
 
+from starlette.types import Receive, Scope, Send
 from starlette.websockets import WebSocket
 
 from tapwise.sessions import operations
@@ -18,25 +19,29 @@ _TURN_S = 0.001
 _MOST_DIGITS = 19
 
 
-async def stream(socket: WebSocket) -> None:
-    closing: list[asyncio.Task[None]] = []
+class Producers:
+    """A plain ASGI endpoint, so that blocks need not pass through Starlette's wrappers."""
 
-    def dismiss(cause: Refusal) -> None:
-        closing.append(asyncio.create_task(problems.close(socket, cause)))
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        socket = WebSocket(scope, receive, send)
+        closing: list[asyncio.Task[None]] = []
 
-    async with sockets.admitted(socket) as manager:
-        sockets.check_room(manager)
-        producer = Producer(socket.state.access.token, dismiss)
-        await problems.accept(socket)
-        session = await _attach(socket, manager, producer)
-        try:
-            hello = await _hello(session)
-            if session.producer is producer:
-                await socket.send_text(hello)
-                await _answer_blocks(socket, session, producer)
-        finally:
-            await operations.detach(session, producer)
-            await asyncio.gather(*closing)
+        def dismiss(cause: Refusal) -> None:
+            closing.append(asyncio.create_task(problems.close(socket, cause)))
+
+        async with sockets.admitted(socket) as manager:
+            sockets.check_room(manager)
+            producer = Producer(socket.state.access.token, dismiss)
+            await problems.accept(socket)
+            session = await _attach(socket, manager, producer)
+            try:
+                hello = await _hello(session)
+                if session.producer is producer:
+                    await socket.send_text(hello)
+                    await _answer_blocks(receive, send, session, producer)
+            finally:
+                await operations.detach(session, producer)
+                await asyncio.gather(*closing)
 
 
 async def _attach(socket: WebSocket, manager: Manager, producer: Producer) -> Session:
@@ -68,16 +73,16 @@ async def _hello(session: Session) -> str:
     return jsontext.dump(hello).decode()
 
 
-async def _answer_blocks(socket: WebSocket, session: Session, producer: Producer) -> None:
+async def _answer_blocks(receive: Receive, send: Send, session: Session, producer: Producer) -> None:
     limits, meter, settings = session.context.limits, session.context.meter, session.timeline.filter.settings
     inputs, is_complex = settings.inputs, settings.complex
     worked = 0.0
     while True:
-        message = await socket.receive()
+        message = await receive()
         if message["type"] != "websocket.receive" or session.producer is not producer:
             return
         started = monotonic()
-        frame = message.get("bytes")
+        frame, result = message.get("bytes"), None
         try:
             if frame is not None:
                 block = wire.decode_block(frame, inputs)
@@ -102,8 +107,10 @@ async def _answer_blocks(socket: WebSocket, session: Session, producer: Producer
         if session.producer is not producer:
             return
         elapsed = monotonic() - started
+        await send(answer)
+        if result is not None:
+            session.account(block, result, started)
         meter.time_block(elapsed)
-        await socket.send(answer)
         worked += elapsed
         if worked > _TURN_S:
             worked = 0.0

@@ -15,6 +15,7 @@ _BUSY = (
     b"HTTP/1.1 503 Service Unavailable\r\nRetry-After: 1\r\nConnection: close\r\nContent-Length: 0\r\n\r\n"
 )
 _MOST_FRAGMENTS = 1024
+_MOST_HELD_BYTES = 12 << 10
 
 
 class _Deadline:
@@ -94,6 +95,7 @@ def protocols(limits: Limits) -> tuple[type[asyncio.Protocol], type[asyncio.Prot
         def connection_made(self, transport: Any) -> None:
             super().connection_made(transport)
             self._unread = _Deadline(transport, limits.stall_timeout)
+            self._held = bytearray()
             # Pongs queue behind data, so none is awaited. A ping that TCP cannot deliver finds a dead peer.
             with suppress(AttributeError, OSError):  # Linux alone has the option
                 milliseconds = min(int(2000 * limits.stall_timeout), 2**31 - 1)
@@ -102,11 +104,36 @@ def protocols(limits: Limits) -> tuple[type[asyncio.Protocol], type[asyncio.Prot
                 )
 
         def data_received(self, data: bytes) -> None:
+            # Uvicorn stops and restarts reading around every message, at two system calls. With its flag
+            # already set it does not, and we stop only for a backlog, or for pings that would pile up pongs.
+            behind, self.read_paused = not self.queue.empty() and not self.close_sent, True
             super().data_received(data)
-            if not self.writable.is_set() and not self.transport.is_closing():
-                self.transport.pause_reading()  # or its pings would pile up pongs
+            if (behind or not self.writable.is_set()) and not self.transport.is_closing():
+                self.transport.pause_reading()
             if len(self.frames) > _MOST_FRAGMENTS:
                 self.frames = [b"".join(self.frames)]
+
+        async def send(self, message: Any) -> None:
+            """Small answers to queued blocks share a system call, within one turn of the loop."""
+            data = message.get("bytes")
+            if data is None or len(data) >= _MOST_HELD_BYTES or not self._can_write():
+                self._send_held()
+                return await super().send(message)
+            held, size = self._held, len(data)
+            if not held and not self.queue.empty():
+                self.loop.call_soon(self._send_held)
+            # A whole binary message's header (RFC 6455, 5.2). The library's costs as much as a filter.
+            held += (bytes((0x82, size)) if size < 126 else b"\x82\x7e" + size.to_bytes(2)) + data
+            if self.queue.empty() or len(held) >= _MOST_HELD_BYTES:
+                self._send_held()
+
+        def _can_write(self) -> bool:
+            return self.writable.is_set() and not (self.close_sent or self.transport.is_closing())
+
+        def _send_held(self) -> None:
+            if self._held and not (self.close_sent or self.transport.is_closing()):
+                self.transport.write(bytes(self._held))
+            self._held.clear()
 
         def pause_writing(self) -> None:
             self._unread.start()
@@ -114,7 +141,7 @@ def protocols(limits: Limits) -> tuple[type[asyncio.Protocol], type[asyncio.Prot
 
         def resume_writing(self) -> None:
             self._unread.stop()
-            if not self.read_paused and not self.transport.is_closing():
+            if self.queue.empty() and not self.transport.is_closing():
                 self.transport.resume_reading()
             super().resume_writing()
 

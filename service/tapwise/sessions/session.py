@@ -23,10 +23,11 @@ from .record import Json, Profile, Record
 from .timeline import Saved, Timeline
 
 CHECKPOINT_INTERVAL_S = 0.5
-_CHECKPOINT_BYTES = 4 << 20  # of blocks, so that a fast producer's replay buffer stays small
+_CHECKPOINT_BYTES = 16 << 20  # of blocks, so that a fast producer's replay buffer stays small
 _BLOCK_OVERHEAD_BYTES = 512
-# About half a millisecond. A hop to a thread costs a small block more than its filtering does.
-_INLINE_WORK = 5_000_000
+# About 2 ms if every sample updates, and a fraction of that once converged. A hop to a thread would cost
+# a block below this as much as its filtering does.
+_INLINE_WORK = 20_000_000
 _INLINE_STATE_BYTES = 512 << 10
 _WARNINGS_WHILE_STREAMING_S = 10.0
 
@@ -122,20 +123,16 @@ class Session:
         return len(block.d) <= self._largest_inline_block and not self.lock.locked()
 
     def process(self, block: Block, now: float) -> Result:
+        """Call `account` next, once the answer is on its way."""
         self._before(block, now)
-        result = self.timeline.process(block)
-        self._after(block, result, now)
-        return result
+        return self.timeline.process(block)
 
     async def process_aside(self, block: Block, producer: Producer) -> Result:
         async with self.lock:
             if self.producer is not producer:
                 raise Superseded
-            now = time.monotonic()
-            self._before(block, now)
-            result = await self.on_thread(self.timeline.process, block)
-            self._after(block, result, now)
-        return result
+            self._before(block, time.monotonic())
+            return await self.on_thread(self.timeline.process, block)
 
     async def on_thread(self, function: Callable[..., T], *arguments: object) -> T:
         return await asyncio.get_running_loop().run_in_executor(self.context.workers, function, *arguments)
@@ -157,7 +154,8 @@ class Session:
             self._marked_at, self._bytes_since_mark = now, 0
             self.timeline.mark()
 
-    def _after(self, block: Block, result: Result, now: float) -> None:
+    def account(self, block: Block, result: Result, now: float) -> None:
+        """Count a streamed block, and start a checkpoint if one is due."""
         self.observe(block, result, now)
         self._bytes_since_mark += block.x.nbytes + block.d.nbytes + _BLOCK_OVERHEAD_BYTES
         timeline = self.timeline

@@ -89,9 +89,10 @@ class Timeline:
             raise Refusal("bad_frame", f"acked is {block.acked}, but results exist only before {position}")
 
     def process(self, block: Block) -> Result:
-        start = self.filter.position
         result = self._filter(block) if self._furthest is None else self._replay(block, self._furthest)
-        self.acked = max(self.acked, start if block.acked is None else block.acked)
+        acked = result.start if block.acked is None else block.acked
+        if acked > self.acked:
+            self.acked = acked
         if block.d.dtype in _NARROW:
             result.error = result.error.astype(np.complex64 if result.error.dtype.kind == "c" else np.float32)
         return result
@@ -147,20 +148,13 @@ class Timeline:
 
     def _filter(self, block: Block) -> Result:
         start = self.filter.position
-        out = self.filter.process(block.x, block.d, trace=block.trace, adapt=block.adapt)
-        self.updates += out.updates
+        error, updated, updates, alpha, gamma, *traces = self.filter.process(
+            block.x, block.d, trace=block.trace, adapt=block.adapt
+        )
+        self.updates += updates
         weights = self.filter.weights if block.weights else None
         return Result(
-            start,
-            self._base.state.position,
-            out.error,
-            out.updated,
-            out.updates,
-            out.alpha,
-            out.gamma,
-            weights,
-            out.alpha_trace,
-            out.gamma_trace,
+            start, self._base.state.position, error, updated, updates, alpha, gamma, weights, *traces
         )
 
     def _replay(self, block: Block, furthest: Checkpoint) -> Result:
