@@ -48,11 +48,11 @@ def trial(server: Server, streams: int, block_ms: int, seconds: float, *others: 
 
 
 def sweep(server: Server, block_ms: int, step: int, seconds: float, most: int) -> dict[int, Trial]:
-    """More and more streams, until the bound is passed."""
+    """More and more streams, until the server falls behind."""
     trials = {}
     for streams in range(step, most + 1, step):
         trials[streams] = trial(server, streams, block_ms, seconds)
-        if trials[streams].p99_ms >= BOUND_MS:
+        if trials[streams].p99_ms >= 10 * BOUND_MS:
             break
     rows = [(streams, t.median_ms, t.p99_ms, 100 * t.cores[0]) for streams, t in trials.items()]
     report.table(f"{block_ms} ms blocks", ["Streams", "Median, ms", "99th percentile, ms", "Core, %"], rows)
@@ -98,11 +98,11 @@ def main() -> None:
     report.heading("Capacity: 16 kHz, 256 taps, the default filter, SQLite, the server on one core")
     with tempfile.TemporaryDirectory() as name:
         with on_its_own_core(Server("--store", Path(name) / "store.db")) as server:
-            hundred = sweep(server, 20, 100, seconds, most)[100]
-            sweep(server, 10, 50, seconds, most)
+            hundred = sweep(server, 20, 50, seconds, most)[100]
+            sweep(server, 10, 25, seconds, most)
             targets = [Target("99th percentile of 100 streams", hundred.p99_ms, at_most=BOUND_MS, unit="ms")]
             targets += [beside_greed(server, taps, seconds) for taps in (64, 4096)]
-        cost_on_redis(Path(name), min(most, 200), seconds)
+        cost_on_redis(Path(name), 100, seconds)
     report.targets("Targets", targets)
 
 

@@ -38,7 +38,8 @@ class Producers:
                 hello = await _hello(session)
                 if session.producer is producer:
                     await socket.send_text(hello)
-                    await _answer_blocks(receive, send, session, producer)
+                    # As a task of its own, it is not resumed through every middleware's frame for each block.
+                    await asyncio.create_task(_answer_blocks(receive, send, session, producer))
             finally:
                 await operations.detach(session, producer)
                 await asyncio.gather(*closing)

@@ -19,7 +19,7 @@ _WINDOW_VALUES = 8 * _WINDOW_SAMPLES  # over all inputs
 _IDLE_WINDOW_SAMPLES = 1024
 _LEVELS_SECONDS, _LEVELS_FEWEST_SAMPLES = 0.25, 128
 _LEVELS_SAMPLES_WITH_NO_RATE = 1024
-_HISTORY_POINTS = 240
+_HISTORY_POINTS, _POINT_SECONDS = 160, 0.35
 _RATE_SECONDS = 2.0
 _LEVELS = ("update_rate", "error_power", "erle_db")
 
@@ -41,19 +41,28 @@ class Monitor:
         self._columns: tuple[str, ...] = ()
         self._history = array("d")  # rows of `_columns`; NaN stands for null
 
+    def measure(self, position: int) -> None:
+        """Bring the levels in `stats` up to date."""
+        if self.window.length and self._levels_position != position:
+            self._levels, self._levels_position = _levels(*self.window.outcomes(self._levels_span)), position
+
     def stats(self, filter: Filter, updates: int) -> Json:
-        if self.window.length and self._levels_position != filter.position:
-            _, d, error, updated = self.window.latest(self._levels_span)
-            self._levels, self._levels_position = _levels(d, error, updated), filter.position
         live = {"alpha": filter.alpha, "gamma": filter.gamma, "delay": filter.delay, **filter.readings}
         return {"updates": updates, **self._levels, "samples_per_s": self._samples_per_s(), **live}
 
     def add_point(self, filter: Filter) -> None:
-        """Add to the history, if samples have come since its last point."""
-        if not self.window.length or (self._history and self._point(-1)["position"] >= filter.position):
+        """Add to the history, if it is time and samples have come since its last point."""
+        now = time.time()
+        if not self.window.length:
             return
-        self._columns = ("time", "position", *_LEVELS, "alpha", "gamma", *filter.readings)
-        values = self.stats(filter, 0) | {"time": time.time(), "position": filter.position}
+        if self._history:
+            then, position = self._place(-1)
+            if position >= filter.position or 0 <= now - then < _POINT_SECONDS:
+                return
+        self.measure(filter.position)
+        values = {"time": now, "position": filter.position, **self._levels, **filter.readings}
+        values |= {"alpha": filter.alpha, "gamma": filter.gamma}
+        self._columns = tuple(values)
         del self._history[: -(_HISTORY_POINTS - 1) * len(self._columns)]
         self._history.extend(math.nan if values[name] is None else values[name] for name in self._columns)
 
@@ -67,7 +76,7 @@ class Monitor:
     def start_diagnosis(self, filter: Filter) -> "asyncio.Future[list[dict[str, str]]]":
         """Copy what is needed from `filter` now, and look for faults on a thread."""
         self._warnings_position, self._warnings_at = filter.position, time.monotonic()
-        x, d, error, _ = self.window.latest(_WINDOW_SAMPLES)
+        x, d, error = self.window.signals(_WINDOW_SAMPLES)
         arguments = (filter.settings, x, d, error, filter.weights, filter.delay)
         return asyncio.get_running_loop().run_in_executor(None, diagnose, *arguments)
 
@@ -84,10 +93,14 @@ class Monitor:
         count = self._point_count()
         if count < 2:
             return self._stored_rate
-        last, first = self._point(-1), self._point(-min(count, 5))
-        if time.time() - last["time"] > _RATE_SECONDS or last["time"] <= first["time"]:
-            return 0.0
-        return (last["position"] - first["position"]) / (last["time"] - first["time"])
+        (began, first), (ended, last) = self._place(-min(count, 4)), self._place(-1)
+        stopped = time.time() - ended > _RATE_SECONDS or ended <= began
+        return 0.0 if stopped else (last - first) / (ended - began)
+
+    def _place(self, index: int) -> tuple[float, float]:
+        """A point's time and position."""
+        start = index * len(self._columns)
+        return self._history[start], self._history[start + 1]
 
     def _point_count(self) -> int:
         return len(self._history) // max(1, len(self._columns))
@@ -102,7 +115,7 @@ class Monitor:
 def _levels(d: Array, error: Array, updated: Array) -> Json:
     with np.errstate(all="ignore"):
         centred = d - d.sum() / len(d)
-        power, variance = (float((abs(signal) ** 2).sum()) / len(d) for signal in (error, centred))
+        power, variance = (float(np.vdot(signal, signal).real) / len(d) for signal in (error, centred))
     known = 0 < power < math.inf and 0 < variance < math.inf
     return {
         "update_rate": int(np.count_nonzero(updated)) / len(d),

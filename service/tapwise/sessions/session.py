@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import random
 import time
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -29,7 +30,7 @@ _BLOCK_OVERHEAD_BYTES = 512
 # a block below this as much as its filtering does.
 _INLINE_WORK = 20_000_000
 _INLINE_STATE_BYTES = 512 << 10
-_WARNINGS_WHILE_STREAMING_S = 10.0
+_STORED_WARNINGS_S = 10.0  # for other replicas to read, while a stream goes on
 
 T = TypeVar("T")
 
@@ -84,7 +85,8 @@ class Session:
         self._saver: asyncio.Task[None] | None = None
         self._save_again = False
         self._save_fault: StoreError | None = None
-        self._marked_at = time.monotonic()
+        # Each session has its own beat, or streams that start together would all be written at once.
+        self._mark_due_at = time.monotonic() + random.uniform(0, CHECKPOINT_INTERVAL_S)
         self._bytes_since_mark = 0
         self._largest_block = context.limits.samples_per_block(self.cost)
         self._largest_inline_block = int(_INLINE_WORK / self.cost.work_per_sample)
@@ -150,8 +152,9 @@ class Session:
     def _before(self, block: Block, now: float) -> None:
         self.timeline.check_order(block)
         self.check(block)
-        if now - self._marked_at >= CHECKPOINT_INTERVAL_S or self._bytes_since_mark >= _CHECKPOINT_BYTES:
-            self._marked_at, self._bytes_since_mark = now, 0
+        if now >= self._mark_due_at or self._bytes_since_mark >= _CHECKPOINT_BYTES:
+            self._mark_due_at = now + (self._mark_due_at - now) % CHECKPOINT_INTERVAL_S
+            self._bytes_since_mark = 0
             self.timeline.mark()
 
     def account(self, block: Block, result: Result, now: float) -> None:
@@ -180,6 +183,7 @@ class Session:
 
     def description(self) -> Json:
         """The session's JSON, for a caller that is `reading` or has just left a transaction."""
+        self.monitor.measure(self.timeline.filter.position)
         description = self._describe(self.profile, self.timeline)
         if description["state"] == "idle" and not self.monitor.window.length:
             description["stats"]["samples_per_s"] = 0.0
@@ -259,7 +263,10 @@ class Session:
             self._save_again = True
             while self._save_again and not self.dropped:
                 self._save_again = False
-                await self.refresh_warnings(_WARNINGS_WHILE_STREAMING_S if self.producer else 0.0)
+                if self.producer is None:
+                    await self.refresh_warnings(0.0)
+                elif self.context.gateway.store.shared:
+                    await self.refresh_warnings(_STORED_WARNINGS_S * random.uniform(1, 3))
                 await self._save()
         except (StoreError, Superseded):
             pass  # upkeep tries again, unless the session was dropped
@@ -277,8 +284,10 @@ class Session:
                 description = self._describe_saved(Draft(self.profile, self.timeline), saved)
                 unsaved_since, self.unsaved_since = self.unsaved_since, None
                 self.saving_since = unsaved_since
+                # With nothing left unacknowledged, the producer has paused to wait for `durable`.
+                awaited = self.producer is None or saved.base is saved.latest
             try:
-                await self._write(Record(self.profile, saved, description, self.used_at))
+                await self._write(Record(self.profile, saved, description, self.used_at), awaited)
             except StoreError:
                 self.unsaved_since = unsaved_since
                 raise
@@ -287,6 +296,8 @@ class Session:
             self.timeline.saved(saved)
 
     def _describe_saved(self, draft: Draft, saved: Saved) -> Json:
+        if self.producer is None:  # a stream's figures are renewed by upkeep, and need no more than that
+            self.monitor.measure(self.timeline.filter.position)
         description = self._describe(draft.profile, draft.timeline)
         state = "streaming" if draft.profile.producer_ahead else "idle"
         return description | {
@@ -295,7 +306,7 @@ class Session:
             "state": state,
         }
 
-    async def _write(self, contents: Record) -> None:
+    async def _write(self, contents: Record, awaited: bool = True) -> None:
         """Store `contents`, taking a new epoch if the session is another replica's."""
         if self.dropped:
             raise Superseded
@@ -305,7 +316,7 @@ class Session:
         summary, body = await self.on_thread(record.encode, contents) if large else record.encode(contents)
         row = Row(self.id, version, contents.expires_at(self.context.limits.resume_timeout), summary, body)
         try:
-            taken = await self.context.gateway.write(row, seen.epoch)
+            taken = await self.context.gateway.write(row, seen.epoch, awaited)
         except StoreError as fault:
             self.context.meter.checkpoint_failures += 1
             if self.owned and seen.epoch:

@@ -12,30 +12,35 @@ from .manager import Manager
 from .session import CHECKPOINT_INTERVAL_S, Session
 
 _log = logging.getLogger("tapwise.sessions")
-_TEND_S = 0.2
+_TEND_S, _TEND_STEPS = 0.2, 50
 _SWEEP_S = 1.0
 _QUIET_S = 3.0  # with no samples for this long, a session gives up most of its window
 
 
 async def run(manager: Manager) -> None:
     """Until cancelled. The sweep waits on the store, so it must not share a loop with the checkpoints."""
-    await asyncio.gather(_every(_TEND_S, _tend_all, manager), _every(_SWEEP_S, _sweep, manager))
+    await asyncio.gather(_repeat(_tend_all, manager), _repeat(_sweep, manager))
 
 
-async def _every(period: float, work: Callable[[Manager], Awaitable[None]], manager: Manager) -> None:
+async def _repeat(work: Callable[[Manager], Awaitable[None]], manager: Manager) -> None:
     while True:
-        await asyncio.sleep(period)
         try:
             await work(manager)
         except Exception:
             _log.exception("Upkeep failed, and will be tried again")
+            await asyncio.sleep(_TEND_S)
 
 
 async def _tend_all(manager: Manager) -> None:
-    for session in list(manager.active):
-        if not session.dropped:
-            _tend(session, manager)
-            await asyncio.sleep(0)
+    """One round, spread over its period, so that streams meet it a few sessions at a time."""
+    sessions = list(manager.active)
+    steps = max(1, min(len(sessions), _TEND_STEPS))
+    start = time.monotonic()
+    for step in range(steps):
+        for session in sessions[step::steps]:
+            if not session.dropped:
+                _tend(session, manager)
+        await asyncio.sleep(start + _TEND_S * (step + 1) / steps - time.monotonic())
 
 
 def _tend(session: Session, manager: Manager) -> None:
@@ -56,6 +61,7 @@ def _tend(session: Session, manager: Manager) -> None:
 
 
 async def _sweep(manager: Manager) -> None:
+    await asyncio.sleep(_SWEEP_S)
     manager.unload_idle(manager.limits.idle_timeout)
     with suppress(StoreError):
         for session_id in await manager.gateway.call(manager.store.delete_expired, time.time()):

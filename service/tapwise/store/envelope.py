@@ -12,6 +12,7 @@ import zlib
 from typing import Any
 
 import numpy as np
+import pydantic_core
 from numpy.typing import NDArray
 
 from .base import StoreError
@@ -30,7 +31,7 @@ def seal(document: dict[str, Any], arrays: Arrays | None = None) -> bytes:
         for name, array in (arrays or {}).items()
     }
     layout = [[name, array.dtype.str, array.shape] for name, array in stored.items()]
-    text = json.dumps([document, layout], separators=(",", ":"), allow_nan=False).encode()
+    text = pydantic_core.to_json([document, layout])
     content = b"".join(
         [_HEADER.pack(_MAGIC, FORMAT, len(text)), text, *(a.tobytes() for a in stored.values())]
     )

@@ -5,12 +5,14 @@ import logging
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
 from .base import Row, Store, StoreError
 
 _log = logging.getLogger("tapwise.store")
 _THREADS = 8
+_LINGER_S = 0.03
 _FAULT_MEMORY_S = 3.0  # a failed write makes the server unready for this long, unless another succeeds
 
 T = TypeVar("T")
@@ -27,6 +29,7 @@ class Gateway:
         self.store = store
         self._threads = ThreadPoolExecutor(_THREADS, thread_name_prefix="store")
         self._waiting: list[_Write] = []
+        self._hurry = asyncio.Event()
         self._committer: asyncio.Task[None] | None = None
         self._fault: StoreError | None = None
         self._fault_at = 0.0
@@ -34,10 +37,12 @@ class Gateway:
     async def call(self, method: Callable[..., T], *arguments: object) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._threads, method, *arguments)
 
-    async def write(self, row: Row, seen_epoch: int) -> bool:
-        """As `Store.write`, for one row."""
+    async def write(self, row: Row, seen_epoch: int, awaited: bool) -> bool:
+        """As `Store.write`, for one row. Unless a client has `awaited` it, it lingers for company."""
         outcome: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
         self._waiting.append(_Write(row, seen_epoch, outcome))
+        if awaited:
+            self._hurry.set()
         if self._committer is None or self._committer.done():
             self._committer = asyncio.create_task(self._commit_waiting())
         return await asyncio.shield(outcome)
@@ -56,6 +61,9 @@ class Gateway:
 
     async def _commit_waiting(self) -> None:
         while self._waiting:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._hurry.wait(), _LINGER_S)
+            self._hurry.clear()
             batch, self._waiting = self._waiting, []
             await self._commit(batch)
 
