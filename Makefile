@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 BENCHMARKS := kernels service.wire service.capacity service.footprint service.breaks \
 	accuracy study diagnostics echo lengths files
 
-.PHONY: demo live test lint bench
+.PHONY: demo live kernels test lint bench
 
 demo: $(VENV)/.tapwise
 	$(BIN)/tapwise demo
@@ -12,8 +12,11 @@ demo: $(VENV)/.tapwise
 live: $(VENV)/.tapwise
 	$(BIN)/tapwise demo --live
 
-test: $(VENV)/.test
+# Compiled once, and not by every process that the tests start.
+kernels: $(VENV)/.test
 	$(BIN)/python -c "from tapwise.filters import warm_up; warm_up()"
+
+test: kernels
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.test
@@ -32,5 +35,5 @@ $(BIN)/python:
 $(VENV)/.test: EXTRAS := [test]
 $(VENV)/.bench: EXTRAS := [test,bench]
 $(VENV)/.tapwise $(VENV)/.test $(VENV)/.bench: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.$(EXTRAS)'
+	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e '.$(EXTRAS)'
 	touch $@

@@ -51,7 +51,7 @@ def long_stream(server: Server, seconds: float) -> Target:
         for _ in range(10):
             deadline = time.monotonic() + seconds / 10
             while time.monotonic() < deadline:
-                producer.flood(1000)
+                producer.flood(1000, spin=False)
             sizes.append(resident(server) / 1e6)
     rows = [(seconds * (tenth + 1) / 10, f"{size:.1f}") for tenth, size in enumerate(sizes)]
     report.table(f"One stream of {producer.sent * 160:,} samples", ["Seconds", "Resident MB"], rows)

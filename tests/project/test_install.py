@@ -43,7 +43,7 @@ class Image:
                 pairs = (pair.split("=") for pair in arguments.split())
                 self.env |= {name: value.replace("$PATH", "/usr/bin:/bin") for name, value in pairs}
             elif instruction == "RUN" and not arguments.startswith("useradd"):
-                self.shell(arguments.replace("--no-cache-dir", ""))
+                self.shell(arguments.replace("--no-cache-dir", "--no-compile"))
 
     def step(self, instruction):
         return next(arguments for found, arguments in self.steps if found == instruction)

@@ -38,6 +38,7 @@ class Monitor:
             self._levels_span = max(_LEVELS_FEWEST_SAMPLES, int(_LEVELS_SECONDS * settings.sample_rate))
         self._levels_position = self._warnings_position = stored["position"] if stored else 0
         self._warnings_at = -math.inf
+        self._diagnosis: asyncio.Future[list[dict[str, str]]] | None = None
         self._columns: tuple[str, ...] = ()
         self._history = array("d")  # rows of `_columns`; NaN stands for null
 
@@ -69,22 +70,27 @@ class Monitor:
     def history(self) -> list[Json]:
         return [self._point(index) for index in range(-self._point_count(), 0)]
 
-    def warnings_due(self, position: int, max_age_s: float) -> bool:
-        changed = self.window.length > 0 and self._warnings_position != position
-        return changed and time.monotonic() - self._warnings_at >= max_age_s
-
-    def start_diagnosis(self, filter: Filter) -> "asyncio.Future[list[dict[str, str]]]":
+    def diagnose_if_due(self, filter: Filter, max_age_s: float) -> None:
         """Copy what is needed from `filter` now, and look for faults on a thread."""
-        self._warnings_position, self._warnings_at = filter.position, time.monotonic()
-        x, d, error = self.window.signals(_WINDOW_SAMPLES)
-        arguments = (filter.settings, x, d, error, filter.weights, filter.delay)
-        return asyncio.get_running_loop().run_in_executor(None, diagnose, *arguments)
+        changed = self.window.length > 0 and self._warnings_position != filter.position
+        if self._diagnosis is None and changed and time.monotonic() - self._warnings_at >= max_age_s:
+            self._warnings_position, self._warnings_at = filter.position, time.monotonic()
+            arguments = (filter.settings, *self.window.signals(_WINDOW_SAMPLES), filter.weights, filter.delay)
+            self._diagnosis = asyncio.get_running_loop().run_in_executor(None, diagnose, *arguments)
+
+    async def diagnosed(self) -> None:
+        """Wait for the search that is under way, whoever started it."""
+        if (diagnosis := self._diagnosis) is not None:
+            await asyncio.wait([diagnosis])
+            if self._diagnosis is diagnosis:  # else another waiter took it in, or a reset came between
+                self._diagnosis = None
+                self.warnings = diagnosis.result()
 
     def forget_samples(self) -> None:
         """After a reset, the window no longer describes the filter."""
         self.window.clear()
         self._levels = dict.fromkeys(_LEVELS)
-        self.warnings = []
+        self.warnings, self._diagnosis = [], None
 
     def rest(self) -> None:
         self.window.shrink(_IDLE_WINDOW_SAMPLES)

@@ -193,13 +193,10 @@ class Session:
         return description
 
     async def refresh_warnings(self, max_age_s: float) -> None:
+        await self.monitor.diagnosed()
         async with self.lock:
-            if not self.monitor.warnings_due(self.timeline.filter.position, max_age_s):
-                return
-            diagnosis = self.monitor.start_diagnosis(self.timeline.filter)
-        warnings = await diagnosis
-        if self.monitor.window.length:  # else a reset came between
-            self.monitor.warnings = warnings
+            self.monitor.diagnose_if_due(self.timeline.filter, max_age_s)
+        await self.monitor.diagnosed()
 
     def _describe(self, profile: Profile, timeline: Timeline) -> Json:
         filter = timeline.filter
