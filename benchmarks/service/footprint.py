@@ -45,13 +45,14 @@ def idle_sessions(server: Server, total: int) -> list[Target]:
 
 
 def long_stream(server: Server, seconds: float) -> Target:
-    """As fast as it goes, which is far more samples than a real-time stream would bring."""
+    """In bursts, at many times the rate of 16 kHz audio."""
     sizes = []
     with Producer.of_new_session(server, 512, 160) as producer:
         for _ in range(10):
             deadline = time.monotonic() + seconds / 10
             while time.monotonic() < deadline:
-                producer.flood(1000, spin=False)
+                producer.flood(100, spin=False)
+                time.sleep(0.05)
             sizes.append(resident(server) / 1e6)
     rows = [(seconds * (tenth + 1) / 10, f"{size:.1f}") for tenth, size in enumerate(sizes)]
     report.table(f"One stream of {producer.sent * 160:,} samples", ["Seconds", "Resident MB"], rows)

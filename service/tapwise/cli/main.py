@@ -2,14 +2,19 @@
 
 import os
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from . import sessions
+from .cancel import cancel
+from .demo import demo
+from .identify import identify
+from .listen import listen
 from .output import CommandError, err, out, printable
+from .pipe import pipe
+from .serve import serve
+from .study import study
 
 app = typer.Typer(
     help="Real-time system identification with adaptive filters that need no tuning.",
@@ -17,9 +22,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for _name in ("demo", "serve", "identify", "cancel", "pipe", "listen", "study"):
-    if find_spec(f"{__package__}.{_name}"):
-        app.command(_name)(getattr(import_module(f"{__package__}.{_name}"), _name))
+for _command in (demo, serve, identify, cancel, pipe, listen, study):
+    app.command()(_command)
 app.add_typer(sessions.app, name="sessions")
 
 
