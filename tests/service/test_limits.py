@@ -6,6 +6,7 @@ import httpx
 import numpy as np
 import psutil
 import pytest
+from websockets.exceptions import ConnectionClosed
 from websockets.frames import Frame, Opcode
 
 from tapwise_client import Client, RefusedError, wire
@@ -83,7 +84,10 @@ def test_blocks_over_a_limit_are_refused_and_the_client_stays_under_it(strict, t
         for count in (101, 1000):
             assert stream.ask({"x": [0] * count, "d": [0] * count})["code"] == "too_large"
         assert len(stream.block(x[:1000], d[:1000], 0).error) == 1000
-        stream.socket.send(bytes(100_008))
+        with suppress(ConnectionClosed):
+            for _ in range(200):  # some are still queued when the frame behind them is refused
+                stream.socket.send(wire.encode_block(wire.Block(x[:0], d[:0], 1000)))
+            stream.socket.send(bytes(100_008))
         assert closing_of(stream.socket).code == 1009
     costly = tight.create_session("nlms", taps=4096)
     with RawStream(strict.url, costly.id) as stream:

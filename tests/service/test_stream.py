@@ -123,3 +123,19 @@ def test_watchers_see_the_stream_and_its_history(server, client, http):
     assert (snapshot["alpha"], snapshot["gamma"], snapshot["delay"]) == (result.alpha, result.gamma, 0)
     points = wait_for(lambda: http.get(f"/v1/sessions/{session.id}/history").json()["points"])
     assert (points[-1]["position"], points[-1]["erle_db"]) == (3000, snapshot["erle_db"])
+
+
+@pytest.mark.parametrize("samples", [1, 8, 9, 160, 1400, 8000])
+def test_answers_to_blocks_sent_ahead_keep_their_order_at_any_size(server, client, samples):
+    """Small ones share a write, and an error or a large one must not overtake them."""
+    x, d = signals(40 * samples)
+    session = client.create_session(taps=8)
+    with RawStream(server.url, session.id, max_queue=None) as stream:
+        for start in range(0, len(x), samples):
+            stream.socket.send(frame(x[start:][:samples], d[start:][:samples], start, 0))
+            if start % (7 * samples) == 0:
+                stream.socket.send("{")
+        answers = [stream.socket.recv(20) for _ in range(46)]
+    assert [index for index, answer in enumerate(answers) if isinstance(answer, str)] == list(range(1, 46, 8))
+    errors = [wire.decode_result(answer).error for answer in answers if isinstance(answer, bytes)]
+    np.testing.assert_array_equal(np.concatenate(errors), create_filter(taps=8).process(x, d).error)

@@ -1,5 +1,6 @@
 """What the sync and async drivers share about the `websockets` library."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -16,11 +17,16 @@ FLUSH_TIMEOUT_S = 10.0
 # A change waits this long for the session's own stream to finish moving to another replica.
 CHANGE_RETRY_WAITS_S = (0.05, 0.1, 0.2, 0.4, 0.8, 1.0, 1.0, 1.0)
 
+# The library logs a traceback for some ordinary breaks. A stream mends those, so by default they stay quiet.
+_log = logging.getLogger("tapwise_client.socket")
+_log.addHandler(logging.NullHandler())
+
 
 def options(endpoint: Endpoint) -> dict[str, Any]:
     return {
         "additional_headers": endpoint.headers,
         "proxy": None if endpoint.direct else True,
+        "logger": _log,
         "compression": None,
         "max_size": None,
         # Room for every answer of the send-ahead window: a reader that paused would deadlock the sender.

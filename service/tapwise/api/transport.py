@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+from uvicorn.protocols.utils import ClientDisconnected
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
 from tapwise.sessions.limits import Limits
@@ -115,6 +116,8 @@ def protocols(limits: Limits) -> tuple[type[asyncio.Protocol], type[asyncio.Prot
 
         async def send(self, message: Any) -> None:
             """Small answers to queued blocks share a system call, within one turn of the loop."""
+            if self.close_sent and message["type"] == "websocket.send":
+                raise ClientDisconnected  # as after a frame over the limit, with earlier blocks still queued
             data = message.get("bytes")
             if data is None or len(data) >= _MOST_HELD_BYTES or not self._can_write():
                 self._send_held()
