@@ -35,5 +35,5 @@ $(BIN)/python:
 $(VENV)/.test: EXTRAS := [test]
 $(VENV)/.bench: EXTRAS := [test,bench]
 $(VENV)/.tapwise $(VENV)/.test $(VENV)/.bench: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e '.$(EXTRAS)'
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.$(EXTRAS)'
 	touch $@
