@@ -4,7 +4,6 @@ import asyncio
 import math
 import time
 from array import array
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from tapwise.filters import Filter, FilterSettings
 from tapwise_client.wire import Array
 
 from .diagnostics import diagnose
+from .record import Json
 from .window import Window
 
 _WINDOW_SAMPLES = 16_384
@@ -22,8 +22,6 @@ _LEVELS_SAMPLES_WITH_NO_RATE = 1024
 _HISTORY_POINTS, _POINT_SECONDS = 160, 0.35
 _RATE_SECONDS = 2.0
 _LEVELS = ("update_rate", "error_power", "erle_db")
-
-Json = dict[str, Any]
 
 
 class Monitor:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tapwise.filters.samples import INT16_SCALE
 from tapwise_client.wire import Array
 
 _MOST_CHUNKS = 256  # tiny blocks are merged past this, since each costs about 1 kB of objects
-_INT16_SCALE = 32768.0
 
 
 class Window:
@@ -67,5 +67,5 @@ def _kind(errors: Sequence[Array]) -> type:
 
 
 def _join(pieces: Sequence[Array], kind: type) -> Array:
-    scaled = [piece / _INT16_SCALE if piece.dtype.kind == "i" else piece for piece in pieces]
+    scaled = [piece * INT16_SCALE if piece.dtype.kind == "i" else piece for piece in pieces]
     return np.concatenate(scaled, axis=-1, dtype=kind)
