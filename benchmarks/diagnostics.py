@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks import report
 from tapwise import create_filter
-from tapwise.sessions.diagnostics import diagnose
+from tapwise.checks import diagnose
 from tests.study.streams import FAULTY, HEALTHY, WINDOW
 
 HEALTHY_LENGTHS = [800, 1000, 2100, 4000, 10_000, 40_000]

@@ -49,6 +49,8 @@ export interface Session {
   delete(): Promise<void>;
   weights(): Promise<{ position: number; delay: number; weights: JsonWeights }>;
   response(options?: { points?: number }): Promise<FrequencyResponse>;
+  /** What the system is, with its uncertainty. A new fit takes a few seconds. */
+  model(): Promise<Model>;
   /** Recent statistics, oldest first. */
   history(): Promise<HistoryPoint[]>;
   exportState(): Promise<object>;
@@ -202,6 +204,56 @@ export interface FrequencyResponse {
   /** `[input][point]` with several inputs, as is `phase_deg`. */
   magnitude_db: number[] | number[][];
   phase_deg: number[] | number[][];
+}
+
+/** A complex number is `[re, im]`. */
+export type JsonNumber = number | [number, number];
+
+/** The truth lies within `margin` of `value` with 95% confidence. */
+export interface Figure<Value = number> {
+  value: Value;
+  margin: number;
+}
+
+/** From one input to d. */
+export interface ModelPath {
+  /** Null for an integrator. */
+  gain: Figure<JsonNumber> | null;
+  integrator_gain: Figure<JsonNumber> | null;
+  dead_time: Figure;
+  time_to_63: number | null;
+  /** Samples before the numerator's first coefficient. */
+  delay: number;
+  numerator: JsonNumber[];
+  weights: JsonNumber[] | null;
+  offset: JsonNumber;
+  /** Of the 95% band, at each of the model's `frequencies`. */
+  radius: number[];
+}
+
+/** Times are in seconds and frequencies in Hz, or in samples and cycles a sample with no `sample_rate`. */
+export interface Model {
+  format: number;
+  summary: string;
+  kind: "pole_zero" | "fir" | "long_fir" | "none";
+  sample_rate: number | null;
+  complex: boolean;
+  /** Null for an unstable system. */
+  fit_percent: number | null;
+  validation: { start: number; stop: number; unseen: boolean };
+  samples: number;
+  missing_samples: number;
+  warnings: { code: string; detail: string }[];
+  paths: ModelPath[];
+  time_constants: Figure[];
+  modes: { frequency: Figure; damping: Figure }[];
+  integrators: number;
+  offset: JsonNumber;
+  trend: JsonNumber | null;
+  denominator: JsonNumber[];
+  sections: JsonNumber[][];
+  frequencies: number[];
+  coherence: number[];
 }
 
 export interface Algorithm {

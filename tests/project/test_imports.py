@@ -8,9 +8,12 @@ import pytest
 from tests.needs import ROOT
 
 MAY_IMPORT = {
-    "cli": {"api", "sessions", "recordings", "study", "filters"},
-    "api": {"sessions", "filters", "store"},
-    "sessions": {"filters", "store"},
+    "cli": {"api", "sessions", "checks", "models", "plots", "recordings", "study", "filters"},
+    "api": {"sessions", "models", "filters", "store"},
+    "sessions": {"checks", "models", "filters", "store"},
+    "checks": {"models", "filters"},
+    "models": {"filters", "plots"},
+    "plots": set(),
     "study": {"filters"},
     "recordings": set(),
     "store": set(),
@@ -41,7 +44,7 @@ def test_a_layer_imports_only_those_below_it(layer):
     assert layers <= MAY_IMPORT[layer] | {layer}
     roots = {name[0] for name in names}
     assert layer in ("api", "cli") or not roots & WEB
-    assert layer != "filters" or "tapwise_client" not in roots
+    assert layer not in ("filters", "models", "checks") or "tapwise_client" not in roots
 
 
 def test_every_layer_is_listed():

@@ -9,10 +9,11 @@ from scipy.io import loadmat
 from scipy.signal import lfilter
 from typer.testing import CliRunner
 
+import tapwise
 from tapwise import create_filter
 from tapwise.cli.main import app
 from tapwise_client import Client
-from tests.needs import recording
+from tests.needs import ROOT, recording
 from tests.recordings.commands import run, strict_json
 from tests.recordings.samples import PLANT, Read, rows, signals, write
 
@@ -52,6 +53,13 @@ def reduction_db(d, error):
     return 10 * np.log10(np.var(d[half:]) / np.mean(np.abs(error[half:]) ** 2))
 
 
+def held_fixed_db(x, d, taps):
+    adaptive = create_filter(taps=taps, remove_dc=True)
+    adaptive.process(x, d)
+    late = slice(len(d) // 2, None)
+    return 10 * np.log10(np.var(d[late]) / np.var((d - lfilter(adaptive.weights, 1, x - x.mean()))[late]))
+
+
 def test_the_hair_dryer_on_a_server_of_its_own():
     code, output, _ = run("identify", recording("instruments/dryer.dat"), "--taps", 32, "--json")
     report = strict_json(output)
@@ -70,9 +78,8 @@ def test_the_picked_length_is_near_the_best(identify, name, part):
     path = recording(f"instruments/{name}")
     read = Read(path, rows=part)
     lengths = np.unique(np.geomspace(4, 512, 30).astype(int))
-    errors = (create_filter(taps=taps, remove_dc=True).process(read.x, read.d).error for taps in lengths)
-    best = max(reduction_db(read.d, error) for error in errors)
-    assert identify(path, "--rows", f"{part.start}:{part.stop}")["error_reduction_db"] >= best - 1.5
+    best = max(held_fixed_db(read.x, read.d, taps) for taps in lengths)
+    assert identify(path, "--rows", f"{part.start}:{part.stop}")["fixed_reduction_db"] >= best - 1.5
 
 
 def test_the_report_is_the_filters_own_result(identify, saved, tmp_path):
@@ -150,12 +157,55 @@ def test_held_out_samples_teach_nothing(identify, saved):
 def test_compare_ranks_algorithms_and_reports_the_best(identify, invoke, saved):
     path = saved(*signals(2000, noise=0.05))
     report = identify(path, "--taps", 16, "--compare")
-    figures = {entry["algorithm"]: entry["error_reduction_db"] for entry in report["comparison"]}
+    figures = {entry["algorithm"]: entry["fixed_reduction_db"] for entry in report["comparison"]}
     assert list(figures.values()) == sorted(figures.values(), reverse=True)
-    assert (report["algorithm"], report["error_reduction_db"]) == next(iter(figures.items()))
-    assert figures["nlms"] == identify(path, "--taps", 16, "--algorithm", "nlms")["error_reduction_db"]
+    assert (report["algorithm"], report["fixed_reduction_db"]) == next(iter(figures.items()))
+    assert figures["nlms"] == identify(path, "--taps", 16, "--algorithm", "nlms")["fixed_reduction_db"]
     table = invoke(path, "--compare", "--algorithm", "nlms,sm-nlms").stdout.splitlines()[-2:]
     assert {line.split()[1] for line in table} == {"nlms", "sm-nlms"}
+
+
+def test_compare_puts_the_best_weights_first_though_others_follow_d_better(identify, saved):
+    x, d = signals(4000)
+    rumble = lfilter([0.05], [1, -0.99], signals(4000, seed=2)[0])
+    path = saved(lfilter([1], [1, -0.95], x), lfilter([1], [1, -0.95], d) + rumble)
+    first, second = identify(path, "--taps", 16, "--compare", "--algorithm", "nlms,rls")["comparison"]
+    assert (first["algorithm"], first["error_reduction_db"] < second["error_reduction_db"]) == ("rls", True)
+
+
+def test_the_model_leads_and_is_the_librarys(invoke, identify, tmp_path):
+    path = ROOT / "examples" / "step_test.csv"
+    expected = tapwise.identify(*np.loadtxt(path, delimiter=",", skiprows=1)[:, 1:].T, sample_rate=1)
+    assert (expected.gain, expected.time_constants, expected.dead_time) == (
+        pytest.approx(0.7, rel=0.01),
+        pytest.approx([100], rel=0.01),
+        15,
+    )
+    result = invoke(path, "--model", tmp_path / "m.json")
+    assert result.stdout.splitlines()[0] == str(expected)
+    assert str(expected) in (ROOT / "README.md").read_text("utf-8")
+    assert "do not describe the system" in result.stdout
+    report = identify(path, "--model", tmp_path / "m.mat")
+    assert report["model"] == strict_json((tmp_path / "m.json").read_text()) == expected.to_json()
+    assert "poor_weights" in codes(report)
+    mat = loadmat(tmp_path / "m.mat", squeeze_me=True)
+    step = lfilter(np.r_[np.zeros(int(mat["delay"])), mat["num"]], mat["den"], np.ones(300))
+    np.testing.assert_allclose(step, expected.step_response(300), atol=1e-12)
+    assert (mat["gain"], mat["Ts"], strict_json(mat["json"])) == (expected.gain, 1, expected.to_json())
+
+
+def test_with_holdout_the_model_learns_from_the_first_half_alone(identify, saved):
+    x, d = signals(600, noise=0.001)
+    d[300:] *= 2
+    model = identify(saved(x, d), "--holdout")["model"]
+    assert model["paths"][0]["numerator"] == pytest.approx(PLANT, abs=1e-3)
+    assert model["fit_percent"] == pytest.approx(50, abs=0.5)
+    assert model["validation"] == {"start": 300, "stop": 600, "unseen": True}
+
+
+def test_silence_at_the_end_of_a_record_is_no_silent_input(identify, saved):
+    x = np.pad(signals(5000)[0], (0, 20_000))
+    assert "silent_input" not in codes(identify(saved(x, lfilter(PLANT, 1, x))))
 
 
 def read_csv_weights(path):
@@ -196,7 +246,17 @@ def test_the_plot_has_its_panels_and_names_stay_text(invoke, tmp_path):
     assert r"[red]in\x1b[2J" in result.stdout
     picture = (tmp_path / "plot.svg").read_text()
     assert all(
-        title in picture for title in ("Fit", "Learning curve", "Impulse response", "Magnitude", "Phase")
+        title in picture
+        for title in (
+            "Fit",
+            "Step response",
+            "Magnitude",
+            "95% band",
+            "Phase",
+            "Coherence",
+            "Learning curve",
+            "Impulse response",
+        )
     )
 
 
@@ -249,6 +309,7 @@ def test_sessions_are_removed_unless_kept(server, identify, tmp_path):
         ("--algorithm nlsm", "nlms"),
         ("--algorithm nlms,rls", "--compare"),
         ("--weights w.txt", ".csv"),
+        ("--model m.txt", ".json"),
         ("--residual scope.csv", "already uses"),
         ("--plot nowhere/p.png", "no folder"),
     ],

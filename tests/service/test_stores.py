@@ -6,7 +6,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from tapwise.store import Row, StoreError, Version, envelope, open_store
+from tapwise.store import Pieces, Row, StoreError, Version, envelope, open_store
 
 
 @pytest.fixture(params=["memory", "sqlite", "redis"])
@@ -45,6 +45,21 @@ def test_a_late_write_does_not_bring_a_deleted_session_back(store):
     assert (store.write([(row(revision=2), 1)]), store.summaries("", 10)) == ([False], [])
 
 
+def test_pieces_change_with_their_row_and_go_with_it(store):
+    def write(revision, written, kept, seen_epoch=1):
+        return store.write(
+            [(row(revision=revision)._replace(pieces=Pieces(written, frozenset(kept))), seen_epoch)]
+        )
+
+    write(1, {"0.1": b"\x00one", "0.10": b"ten", "0.2/0": b"two"}, [], seen_epoch=0)
+    write(2, {"0.2/0": b"more"}, ["0.10"])
+    store.write([(row(revision=3), 1)])
+    assert write(3, {"stale": b""}, []) == [False]
+    assert (store.pieces("a"), store.read("a")) == ({"0.10": b"ten", "0.2/0": b"more"}, row(revision=3))
+    store.delete("a")
+    assert store.pieces("a") == {}
+
+
 def test_summaries_are_paged_in_order(store):
     store.write([(row(name), 0) for name in "cadb"])
     assert store.summaries("", 2) == [(name, (1, 1), b"\x00summary") for name in "ab"]
@@ -63,7 +78,7 @@ def test_only_ended_lifetimes_are_deleted(store):
     ("statements", "code"),
     [
         ("CREATE TABLE invoices (total)", "bad_store"),
-        ("PRAGMA application_id = 1413566551; PRAGMA user_version = 2", "newer_format"),
+        ("PRAGMA application_id = 1413566551; PRAGMA user_version = 99", "newer_format"),
         (None, "store_damaged"),
     ],
 )

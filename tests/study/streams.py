@@ -6,7 +6,7 @@ import numpy as np
 from scipy import signal
 
 from tapwise import create_filter
-from tapwise.sessions.diagnostics import diagnose
+from tapwise.checks import diagnose
 from tapwise.study.plants import AR1, AR4, dense_plant, gaussian_input, sparse_plant
 
 WINDOW = 16_384  # the samples that a session keeps

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tapwise import create_filter
-from tapwise.sessions.diagnostics import diagnose
+from tapwise.checks import diagnose
 from tests.needs import ROOT, recording
 from tests.study.streams import FAULTY, HEALTHY, Stream, altered, clipped, decaying, swapped, through
 

@@ -109,6 +109,10 @@ class Session {
     return this.#request("GET", "/response", { query: { points } });
   }
 
+  model() {
+    return this.#request("GET", "/model");
+  }
+
   async history() {
     return (await this.#request("GET", "/history")).points;
   }

@@ -101,6 +101,9 @@ class AsyncSession(_rest.SessionCalls):
     async def response(self, points: int = 512) -> FrequencyResponse:
         return await self._client._call(self._response(points))
 
+    async def model(self) -> Json:
+        return await self._client._call(self._model())
+
     async def export_state(self) -> Json:
         return await self._client._call(self._export_state())
 

@@ -158,6 +158,9 @@ class SessionCalls:
 
         return Call("GET", f"{self._path}/response?points={points}", read)
 
+    def _model(self) -> Call[Json]:
+        return Call("GET", f"{self._path}/model", dict)
+
     def _export_state(self) -> Call[Json]:
         return Call("GET", f"{self._path}/state", dict)
 

@@ -107,6 +107,10 @@ class Session(_rest.SessionCalls):
     def response(self, points: int = 512) -> FrequencyResponse:
         return self._client._call(self._response(points))
 
+    def model(self) -> Json:
+        """What the system is, with its uncertainty. `tapwise.Model.from_json` makes an object of it."""
+        return self._client._call(self._model())
+
     def export_state(self) -> Json:
         return self._client._call(self._export_state())
 

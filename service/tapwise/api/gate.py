@@ -27,6 +27,7 @@ _WATCHING = {
     ("GET", "/weights"),
     ("GET", "/response"),
     ("GET", "/history"),
+    ("GET", "/model"),
     ("SOCKET", "/watch"),
 }
 _OPENS = {"watch": _WATCHING, "stream": _WATCHING | {("POST", "/blocks"), ("SOCKET", "/stream")}}

@@ -8,6 +8,7 @@ from fastapi.security import HTTPBearer
 from pydantic import ValidationError
 
 from tapwise import filters
+from tapwise.models.document import Document
 from tapwise.sessions import operations
 from tapwise.sessions.errors import Refusal
 from tapwise.sessions.manager import Manager
@@ -140,6 +141,12 @@ async def read_response(session: Current, points: Annotated[int, Query(ge=2, le=
         place = {"position": filter.position, "delay": filter.delay}
         weights, sample_rate = filter.weights, filter.settings.sample_rate
     return JsonResponse(place | await session.on_thread(frequency_response, weights, sample_rate, points))
+
+
+@router.get("/sessions/{id}/model", response_model=Document, tags=["data"])
+async def read_model(session: Current, sessions: Sessions) -> Response:
+    """What the system is, and how sure that is, from the samples so far. A new fit takes a few seconds."""
+    return Response(await sessions.fitter.model(session), media_type="application/json")
 
 
 @router.get("/sessions/{id}/history", response_model=schemas.History, tags=["data"])

@@ -47,9 +47,8 @@ def identify(
         bool, option("--compare", FILTER, "Rank the algorithms: all that suit, or those of --algorithm A,B.")
     ] = False,
     as_json: options.JsonOption = False,
-    plot: Annotated[
-        Path | None, option("--plot", RESULTS, "Draw the result: .png, .svg or .pdf.", "PNG")
-    ] = None,
+    plot: options.PlotOption = None,
+    model: options.ModelOption = None,
     weights: options.WeightsOption = None,
     residual: Annotated[
         Path | None, option("--residual", RESULTS, "Write the error: .csv, .npy or .wav.", "FILE")
@@ -58,10 +57,10 @@ def identify(
     url: UrlOption = None,
     token: TokenOption = None,
 ) -> None:
-    """Find the system between two recorded signals.
+    """Say what the system between two recorded signals is, and how sure that is.
 
     Reads text, .lvm, .xlsx, WAV, FLAC, .npy, .npz, .mat and raw samples.
-    Without --taps, it picks the length and the delay from the data.
+    It also runs an adaptive filter, whose length and delay it picks unless --taps is given.
     """
     from tapwise.cli.signals.identification import Identification, Targets, deliver
     from tapwise.cli.signals.run import Schedule
@@ -72,7 +71,7 @@ def identify(
         raise CommandError("several algorithms need --compare")
     given = options.filter_settings(named[0] if named else None, taps, delay, remove_dc, param)
     options.check_server_options(url, keep)
-    targets = Targets(weights, residual, plot)
+    targets = Targets(weights, residual, plot, model)
     targets.check([file, d_file])
 
     with ExitStack() as stack:

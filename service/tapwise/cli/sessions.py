@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .connection import TokenOption, connect
-from .output import CommandError, out, printable
+from .output import CommandError, err, out, printable
+from .signals.options import ModelOption, PlotOption
 
 if TYPE_CHECKING:
     from tapwise_client import Client
@@ -25,7 +26,7 @@ Token = Annotated[str | None, typer.Option("--token", help="Its token; or set TA
 Id = Annotated[str, typer.Argument(help="The session's id.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
-app = typer.Typer(help="List, create, export and delete the sessions of a running server.")
+app = typer.Typer(help="List, create, describe, export and delete the sessions of a running server.")
 
 
 @app.callback(invoke_without_command=True)
@@ -98,6 +99,41 @@ def show(context: typer.Context, id: Id, url: Url = None, token: Token = None) -
     """Print a session's settings, statistics and warnings as JSON."""
     with _client(context, url, token) as client:
         _print_json(client.session(id).info)
+
+
+@app.command("model")
+def show_model(
+    context: typer.Context,
+    id: Id,
+    url: Url = None,
+    token: Token = None,
+    as_json: AsJson = False,
+    plot: PlotOption = None,
+    file: ModelOption = None,
+) -> None:
+    """Say what a session's system is, and how sure that is."""
+    from tapwise.models.model import Model
+    from tapwise.recordings import Notice
+
+    from .signals import export
+    from .signals.sessions import warn
+
+    export.check_target(plot, export.PLOT_FORMATS)
+    export.check_target(file, export.MODEL_FORMATS)
+    with _client(context, url, token) as client:
+        document = client.session(id).model()
+    model = Model.from_json(document)
+    if as_json:
+        _print_json(document)
+    else:
+        out.print("\n".join(map(printable, model.summary().splitlines())))
+        for warning in model.warnings:
+            warn(Notice(**warning))
+    if file:
+        err.print(printable(export.write_model(file, model)))
+    if plot:
+        model.plot(plot)
+        err.print(printable(f"Wrote the plot to {plot}"))
 
 
 @app.command()

@@ -33,6 +33,7 @@ class Limits:
     max_watchers: int = setting(256, "Watchers of one session.")
     max_connections: int = setting(2048, "Open HTTP connections.")
     max_tokens: int = setting(64, "Tokens that one session has issued.")
+    max_fits: int = setting(8, "Sessions whose models are being fitted, or wait to be.")
     stall_timeout: float = setting(
         60.0, "Seconds for which a peer may leave a request unsent or an answer unread."
     )

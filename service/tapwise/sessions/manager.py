@@ -16,6 +16,7 @@ from tapwise.store.gateway import Gateway
 
 from . import operations, record
 from .errors import Refusal, Superseded, no_such_session, producer_attached
+from .fitter import Fitter
 from .limits import Limits
 from .meter import Meter
 from .record import Json, Profile
@@ -40,6 +41,7 @@ class Manager:
         self.limits = limits
         self.meter = Meter()
         self.gateway = Gateway(store)
+        self.fitter = Fitter(limits.max_fits)
         self.loaded: dict[str, Session] = {}
         self.active: set[Session] = set()
         self.memory_bytes = 0
@@ -97,6 +99,7 @@ class Manager:
         await self.drop_deleted(session_id)
 
     async def drop_deleted(self, session_id: str) -> None:
+        self.fitter.forget(session_id)
         if (loading := self._loading.get(session_id)) is not None:
             await asyncio.wait([loading])
         if (session := self.loaded.get(session_id)) is not None:
@@ -131,6 +134,7 @@ class Manager:
         """Checkpoint whatever is unsaved, and let go of the store."""
         await asyncio.gather(*(session.save_soon() for session in list(self.active) if session.busy))
         await self.gateway.close()
+        self.fitter.close()
         self._workers.shutdown()
 
     async def _add(self, settings: FilterSettings, labels: Labels, build: Callable[[], Timeline]) -> Session:

@@ -7,10 +7,10 @@ from array import array
 
 import numpy as np
 
+from tapwise.checks import diagnose
 from tapwise.filters import Filter, FilterSettings
 from tapwise_client.wire import Array
 
-from .diagnostics import diagnose
 from .record import Json
 from .window import Window
 

@@ -21,6 +21,7 @@ async def attach(session: Session, producer: Producer) -> Session:
     """A fresh producer takes the state as it stands."""
     async with session.transaction(fork=True) as draft:
         _take_over(session, draft)
+        await draft.evidence.open(draft.timeline.filter.position)
         draft.profile = replace(draft.profile, producer=secrets.token_hex(12), producer_ahead=True)
     return _seat(session, producer)
 
@@ -32,6 +33,7 @@ async def resume(session: Session, producer: Producer, producer_id: str, acked: 
         if known is None or tokens.digest(known) != tokens.digest(producer_id):
             raise Refusal("cannot_resume", "this producer was retired: the session has gone on without it")
         await session.on_thread(draft.timeline.rewind, acked)
+        await draft.evidence.open(draft.timeline.filter.position)
         draft.profile = replace(draft.profile, producer_ahead=True)
     if session.producer is not None:
         session.producer.dismiss(Refusal("producer_attached", "the producer has resumed on another socket"))
@@ -63,7 +65,9 @@ async def process_alone(session: Session, block: Block) -> Result:
         _take_over(session, draft)
         draft.timeline.check_order(block)
         session.check(block)
+        await draft.evidence.open(draft.timeline.filter.position)
         result = await session.on_thread(draft.timeline.process, block)
+        draft.evidence = draft.evidence.with_block(result.start, block)
         draft.timeline.commit()
         result.durable = draft.timeline.filter.position
         draft.profile = replace(draft.profile, last_block=LastBlock(digest, wire.encode_result(result)))
@@ -88,6 +92,8 @@ async def reset(session: Session) -> Json:
     async with session.transaction(fork=True) as draft:
         await session.on_thread(draft.timeline.change, True)
         _admit_change(session, draft, of_filter=True)
+        await draft.evidence.open(draft.timeline.filter.position)  # to put back, should the write fail
+        draft.evidence = draft.evidence.emptied(draft.timeline.filter.position)
     session.monitor.forget_samples()
     session.mark_unsaved()
     return session.description()

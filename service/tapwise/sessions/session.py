@@ -17,6 +17,7 @@ from tapwise_client.wire import Block, Result
 
 from . import record
 from .errors import Refusal, Superseded
+from .evidence import KeptEvidence, Unsaved
 from .limits import Limits
 from .meter import Meter
 from .monitor import Monitor
@@ -59,6 +60,7 @@ class Draft:
 
     profile: Profile
     timeline: Timeline
+    evidence: KeptEvidence
 
 
 class Session:
@@ -71,6 +73,7 @@ class Session:
         self.version = version
         self.cost = cost(timeline.filter.settings)
         self.monitor = Monitor(timeline.filter.settings, stored and stored.description)
+        self.evidence = KeptEvidence(profile.id, timeline.filter.settings, context.gateway)
         self.producer: Producer | None = None
         # Whether this replica holds the stored epoch. If not, this is a copy for reading.
         self.owned = not context.gateway.store.shared
@@ -160,6 +163,7 @@ class Session:
     def account(self, block: Block, result: Result, now: float) -> None:
         """Count a streamed block, and start a checkpoint if one is due."""
         self.observe(block, result, now)
+        self.evidence.add(result.start, block)
         self._bytes_since_mark += block.x.nbytes + block.d.nbytes + _BLOCK_OVERHEAD_BYTES
         timeline = self.timeline
         if timeline.mark_acknowledged():
@@ -222,15 +226,20 @@ class Session:
     async def transaction(self, fork: bool = False) -> AsyncIterator[Draft]:
         """Change a draft, which is stored and then becomes the session. On any error nothing has changed.
 
-        The draft's timeline may be changed only with `fork`.
+        The draft's timeline may be changed only with `fork`, and its evidence only by replacing it.
         """
         async with self.settled():
-            draft = Draft(self.profile, await self.on_thread(self.timeline.fork) if fork else self.timeline)
+            timeline = await self.on_thread(self.timeline.fork) if fork else self.timeline
+            draft = Draft(self.profile, timeline, self.evidence)
             yield draft
             saved = draft.timeline.to_save()
-            await self._write(Record(draft.profile, saved, self._describe_saved(draft, saved), time.time()))
+            contents = Record(draft.profile, saved, self._describe_saved(draft, saved), time.time())
+            await self._write(
+                contents, None if draft.evidence is self.evidence else draft.evidence.unsaved(True)
+            )
             draft.timeline.saved(saved)
             self.profile, self.timeline, self.used_at = draft.profile, draft.timeline, time.time()
+            self.evidence = draft.evidence
 
     def save_soon(self, again: bool = True) -> "asyncio.Task[None]":
         """Checkpoint in the background. With `again`, one that is under way is followed by another."""
@@ -278,13 +287,14 @@ class Session:
                 elif self.timeline.rewound:  # the producer left in mid-replay
                     self.timeline = await self.on_thread(self.timeline.fork)
                 saved = self.timeline.to_save()
-                description = self._describe_saved(Draft(self.profile, self.timeline), saved)
+                description = self._describe_saved(Draft(self.profile, self.timeline, self.evidence), saved)
                 unsaved_since, self.unsaved_since = self.unsaved_since, None
                 self.saving_since = unsaved_since
                 # With nothing left unacknowledged, the producer has paused to wait for `durable`.
                 awaited = self.producer is None or saved.base is saved.latest
+                pages = self.evidence.unsaved(awaited)
             try:
-                await self._write(Record(self.profile, saved, description, self.used_at), awaited)
+                await self._write(Record(self.profile, saved, description, self.used_at), pages, awaited)
             except StoreError:
                 self.unsaved_since = unsaved_since
                 raise
@@ -303,7 +313,7 @@ class Session:
             "state": state,
         }
 
-    async def _write(self, contents: Record, awaited: bool = True) -> None:
+    async def _write(self, contents: Record, pages: Unsaved | None, awaited: bool = True) -> None:
         """Store `contents`, taking a new epoch if the session is another replica's."""
         if self.dropped:
             raise Superseded
@@ -311,11 +321,14 @@ class Session:
         version = Version(seen.epoch + (not self.owned or seen.epoch == 0), seen.revision + 1)
         large = self.cost.state_bytes > _INLINE_STATE_BYTES
         summary, body = await self.on_thread(record.encode, contents) if large else record.encode(contents)
-        row = Row(self.id, version, contents.expires_at(self.context.limits.resume_timeout), summary, body)
+        expires_at = contents.expires_at(self.context.limits.resume_timeout)
+        row = Row(self.id, version, expires_at, summary, body, pages and pages.pieces)
         try:
             taken = await self.context.gateway.write(row, seen.epoch, awaited)
         except StoreError as fault:
             self.context.meter.checkpoint_failures += 1
+            if pages:
+                self.evidence.doubt_store()
             if self.owned and seen.epoch:
                 # The write may have landed all the same. The next one must outrank it, and put things right.
                 self.version, self._save_fault = version, fault
@@ -327,4 +340,6 @@ class Session:
             self.drop(Superseded())
             raise Superseded
         self.context.meter.checkpoints += 1
+        if pages:
+            pages.confirm()
         self.version, self.owned, self._save_fault = version, True, None

@@ -51,18 +51,20 @@ def _tend(session: Session, manager: Manager) -> None:
     heartbeat = session.producer is not None and (
         manager.store.shared or session.profile.lifetime_s is not None
     )
-    if session.unsaved_since is not None or heartbeat:
+    if session.unsaved_since is not None or heartbeat or session.evidence.overdue():
         # A stream saves itself at every interval; this is for one that has paused or does not acknowledge.
         if now - session.saved_at >= CHECKPOINT_INTERVAL_S + _TEND_S / 2:
             session.save_soon(again=False)
     elif not session.busy and now - session.saved_at >= _QUIET_S:
         session.monitor.rest()
+        session.evidence.rest()
         manager.active.discard(session)
 
 
 async def _sweep(manager: Manager) -> None:
     await asyncio.sleep(_SWEEP_S)
     manager.unload_idle(manager.limits.idle_timeout)
+    manager.fitter.rest()
     with suppress(StoreError):
         for session_id in await manager.gateway.call(manager.store.delete_expired, time.time()):
             await manager.drop_deleted(session_id)

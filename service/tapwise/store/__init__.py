@@ -4,10 +4,10 @@ from pathlib import Path
 
 import platformdirs
 
-from .base import Row, Store, StoreError, Version
+from .base import Pieces, Row, Store, StoreError, Version
 from .sqlite import SqliteStore
 
-__all__ = ["Row", "Store", "StoreError", "Version", "open_store"]
+__all__ = ["Pieces", "Row", "Store", "StoreError", "Version", "open_store"]
 
 
 def open_store(location: str | None) -> Store:

@@ -16,6 +16,13 @@ class Version(NamedTuple):
     revision: int  # rises with every write
 
 
+class Pieces(NamedTuple):
+    """A change to what a session keeps beside its row, which is too large to write at every checkpoint."""
+
+    written: dict[str, bytes]
+    kept: frozenset[str]  # of those already stored; all others are deleted
+
+
 class Row(NamedTuple):
     """One session. `summary` is small, so that a list need not read the checkpoints in `body`."""
 
@@ -24,6 +31,7 @@ class Row(NamedTuple):
     expires_at: float | None
     summary: bytes
     body: bytes
+    pieces: Pieces | None = None  # for a write alone; None leaves them as they are
 
 
 class Store(ABC):
@@ -43,6 +51,10 @@ class Store(ABC):
 
     @abstractmethod
     def read(self, session_id: str) -> Row | None: ...
+
+    @abstractmethod
+    def pieces(self, session_id: str) -> dict[str, bytes]:
+        """All of a session's, as one write left them. They go when it is deleted."""
 
     @abstractmethod
     def version(self, session_id: str) -> Version | None: ...

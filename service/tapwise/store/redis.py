@@ -8,19 +8,28 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from .base import Row, Store, StoreError, Version
+from .base import Pieces, Row, Store, StoreError, Version
 
 _TIMEOUT_S = 2.0
-_SESSION = "tapwise:session:"  # + id: a hash of the row's fields
+_SESSION = "tapwise:session:"  # + id: a hash of the row's fields, and of its pieces
+_PIECE = "piece:"  # + its name
 _INDEX = "tapwise:sessions"  # every id, with score 0, so in the order of their text
 _EXPIRY = "tapwise:expiry"  # the ids that have a lifetime, scored by when it ends
 
 _WRITE = """
-local id, seen_epoch, epoch, revision, expires_at, summary, body = unpack(ARGV)
+local id, seen_epoch, epoch, revision, expires_at, summary, body, kept = unpack(ARGV, 1, 8)
 local stored = redis.call('HMGET', KEYS[1], 'epoch', 'revision')
 if (stored[1] or '0') ~= seen_epoch or tonumber(stored[2] or 0) >= tonumber(revision) then return 0 end
 redis.call('HSET', KEYS[1], 'epoch', epoch, 'revision', revision, 'expires_at', expires_at,
            'summary', summary, 'body', body)
+if kept then
+    for _, field in ipairs(redis.call('HKEYS', KEYS[1])) do
+        if field:sub(1, 6) == 'piece:' and not kept:find(' ' .. field .. ' ', 1, true) then
+            redis.call('HDEL', KEYS[1], field)
+        end
+    end
+    for k = 9, #ARGV, 2 do redis.call('HSET', KEYS[1], ARGV[k], ARGV[k + 1]) end
+end
 redis.call('ZADD', KEYS[2], 0, id)
 if expires_at == '' then redis.call('ZREM', KEYS[3], id) else redis.call('ZADD', KEYS[3], expires_at, id) end
 return 1
@@ -58,7 +67,7 @@ class RedisStore(Store):
             for row, seen_epoch in writes:
                 expires_at = "" if row.expires_at is None else row.expires_at
                 fields = (seen_epoch, *row.version, expires_at, row.summary, row.body)
-                pipeline.eval(_WRITE, *_keys_and_id(row.id), *fields)
+                pipeline.eval(_WRITE, *_keys_and_id(row.id), *fields, *_piece_arguments(row.pieces))
             return [taken == 1 for taken in pipeline.execute()]
 
     def read(self, session_id: str) -> Row | None:
@@ -72,6 +81,13 @@ class RedisStore(Store):
         return Row(
             session_id, version, float(expires_at) if expires_at else None, summary or b"", body or b""
         )
+
+    def pieces(self, session_id: str) -> dict[str, bytes]:
+        with self._faults():
+            fields = {
+                name.decode(): data for name, data in self._redis.hgetall(_SESSION + session_id).items()
+            }
+        return {name.removeprefix(_PIECE): data for name, data in fields.items() if name.startswith(_PIECE)}
 
     def version(self, session_id: str) -> Version | None:
         with self._faults():
@@ -125,3 +141,10 @@ class RedisStore(Store):
 
 def _keys_and_id(session_id: str) -> tuple[object, ...]:
     return 3, _SESSION + session_id, _INDEX, _EXPIRY, session_id
+
+
+def _piece_arguments(pieces: Pieces | None) -> list[str | bytes]:
+    if pieces is None:
+        return []
+    kept = "".join(f" {_PIECE}{name} " for name in pieces.kept)
+    return [kept, *(part for name, data in pieces.written.items() for part in (_PIECE + name, data))]

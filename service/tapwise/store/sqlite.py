@@ -9,26 +9,29 @@ from typing import NamedTuple
 
 import filelock
 
-from .base import Row, Store, StoreError, Version
+from .base import Pieces, Row, Store, StoreError, Version
 
 _APPLICATION_ID = 0x54415057  # "TAPW"
-_SCHEMA_VERSION = 1
 _BUSY_TIMEOUT_S = 2.0
-_SCHEMA = f"""
-BEGIN IMMEDIATE;
-CREATE TABLE sessions (
-    id TEXT PRIMARY KEY,
-    epoch INTEGER NOT NULL,
-    revision INTEGER NOT NULL,
-    expires_at REAL,
-    summary BLOB NOT NULL,
-    body BLOB NOT NULL
-);
-CREATE INDEX expiry ON sessions (expires_at) WHERE expires_at IS NOT NULL;
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {_SCHEMA_VERSION};
-COMMIT;
-"""
+# Each takes a store from the format before it to its own.
+_MIGRATIONS = (
+    """
+    CREATE TABLE sessions (
+        id TEXT PRIMARY KEY,
+        epoch INTEGER NOT NULL,
+        revision INTEGER NOT NULL,
+        expires_at REAL,
+        summary BLOB NOT NULL,
+        body BLOB NOT NULL
+    );
+    CREATE INDEX expiry ON sessions (expires_at) WHERE expires_at IS NOT NULL;
+    """,
+    """
+    CREATE TABLE pieces (id TEXT NOT NULL, name TEXT NOT NULL, data BLOB NOT NULL, PRIMARY KEY (id, name));
+    CREATE TRIGGER orphans AFTER DELETE ON sessions BEGIN DELETE FROM pieces WHERE id = OLD.id; END;
+    """,
+)
+_SCHEMA_VERSION = len(_MIGRATIONS)
 _FAULTS = {
     sqlite3.SQLITE_BUSY: ("store_locked", "is locked by another program"),
     sqlite3.SQLITE_LOCKED: ("store_locked", "is locked by another program"),
@@ -74,6 +77,8 @@ class SqliteStore(Store):
                         (*values[1:], row.id, seen_epoch, row.version.revision),
                     )
                 taken.append(cursor.rowcount == 1)
+                if taken[-1] and row.pieces is not None:
+                    _write_pieces(db, row.id, row.pieces)
         return taken
 
     def read(self, session_id: str) -> Row | None:
@@ -83,6 +88,9 @@ class SqliteStore(Store):
             session_id,
         )
         return Row(session_id, Version(*found[0][:2]), *found[0][2:]) if found else None
+
+    def pieces(self, session_id: str) -> dict[str, bytes]:
+        return dict(self._select("SELECT name, CAST(data AS BLOB) FROM pieces WHERE id = ?", session_id))
 
     def version(self, session_id: str) -> Version | None:
         found = self._select("SELECT epoch, revision FROM sessions WHERE id = ?", session_id)
@@ -161,8 +169,11 @@ class SqliteStore(Store):
                 )
             db.execute("PRAGMA journal_mode = WAL")
             db.execute("PRAGMA synchronous = FULL")  # a commit survives a power cut too
-            if not tables:
-                db.executescript(_SCHEMA)
+            if version < _SCHEMA_VERSION:
+                db.executescript(
+                    f"BEGIN IMMEDIATE; {''.join(_MIGRATIONS[version:])}PRAGMA application_id = "
+                    f"{_APPLICATION_ID}; PRAGMA user_version = {_SCHEMA_VERSION}; COMMIT;"
+                )
 
     def _select(self, query: str, *values: object) -> list[tuple]:
         with self._using(self._reader) as db:
@@ -182,3 +193,11 @@ class SqliteStore(Store):
             primary_code = getattr(error, "sqlite_errorcode", 0) & 0xFF
             code, cause = _FAULTS.get(primary_code, ("store_unavailable", "cannot be used"))
             raise StoreError(code, f"the store {self.name} {cause} ({error})") from None
+
+
+def _write_pieces(db: sqlite3.Connection, session_id: str, pieces: Pieces) -> None:
+    names = db.execute("SELECT name FROM pieces WHERE id = ?", (session_id,)).fetchall()
+    gone = [(session_id, name) for (name,) in names if name not in pieces.kept]
+    db.executemany("DELETE FROM pieces WHERE id = ? AND name = ?", gone)
+    written = [(session_id, name, data) for name, data in pieces.written.items()]
+    db.executemany("INSERT OR REPLACE INTO pieces VALUES (?, ?, ?)", written)

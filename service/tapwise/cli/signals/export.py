@@ -1,9 +1,10 @@
-"""Weights and residuals as files."""
+"""Models, weights and residuals as files."""
 
 import csv
+import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import soundfile
@@ -11,6 +12,10 @@ import soundfile
 from tapwise.cli.output import CommandError
 from tapwise.recordings.spool import Spool
 
+if TYPE_CHECKING:
+    from tapwise.models.model import Model
+
+MODEL_FORMATS = (".json", ".mat")
 WEIGHT_FORMATS = (".csv", ".npy", ".npz", ".mat", ".wav")
 RESIDUAL_FORMATS = (".csv", ".npy", ".wav")
 PLOT_FORMATS = (".png", ".svg", ".pdf")
@@ -30,6 +35,19 @@ def check_target(path: Path | None, formats: Sequence[str], others: Sequence[Pat
     for other in filter(None, others):
         if path.resolve() == other.resolve() or (path.exists() and other.exists() and path.samefile(other)):
             raise CommandError(f"will not write {path}: this command already uses that file")
+
+
+def write_model(path: Path, model: "Model") -> str:
+    if path.suffix.lower() == ".json":
+        path.write_text(json.dumps(model.to_json(), allow_nan=False) + "\n", encoding="utf-8")
+    else:
+        from scipy.io import savemat
+
+        from tapwise.models.matlab import variables
+
+        with path.open("wb") as file:
+            savemat(file, variables(model))
+    return f"Wrote the model to {path}"
 
 
 def weights_json(weights: np.ndarray) -> list[Any]:

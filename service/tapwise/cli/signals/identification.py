@@ -4,17 +4,19 @@ import json
 import math
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from tapwise.cli.output import CommandError, err, out, printable
 from tapwise.cli.signals import export
-from tapwise.cli.signals.choice import checked, choose
 from tapwise.cli.signals.report import Entry, Report
-from tapwise.cli.signals.run import Outcome, Schedule, fixed_fit, run
+from tapwise.cli.signals.run import Outcome, Schedule, final_fit, run
 from tapwise.cli.signals.sessions import open_session, warn
+from tapwise.cli.signals.wording import in_db
 from tapwise.filters import FilterError, algorithms, cost
+from tapwise.models.filter_choice import checked, choose
+from tapwise.models.identify import identify_record
 from tapwise.recordings import Recording
 from tapwise.recordings.spool import Spool
 from tapwise_client import Client, RefusedError
@@ -27,11 +29,13 @@ class Targets:
     weights: Path | None
     residual: Path | None
     plot: Path | None
+    model: Path | None
 
     def check(self, sources: list[Path | None]) -> None:
         export.check_target(self.weights, export.WEIGHT_FORMATS, sources)
         export.check_target(self.residual, export.RESIDUAL_FORMATS, [*sources, self.weights])
         export.check_target(self.plot, export.PLOT_FORMATS, sources)
+        export.check_target(self.model, export.MODEL_FORMATS, [*sources, self.weights])
 
 
 class Identification:
@@ -46,7 +50,7 @@ class Identification:
         given = shape | given
         checked(given)
         self._recording, self._schedule = recording, schedule
-        self._choice = choose(recording, given, max(1, schedule.training))
+        self._choice = choose(recording.read, given, max(1, schedule.training))
         self._spools = ExitStack()
 
     def close(self) -> None:
@@ -77,8 +81,8 @@ class Identification:
     def compare(
         self, client: Client, names: list[str], advance: Callable[[int], None], *, keep: bool
     ) -> Report:
-        """Runs each algorithm with the same length and delay, and reports on the best."""
-        entries, best = [], None
+        """Runs each algorithm with the same length and delay, and reports on the best weights."""
+        entries, best, leading = [], None, math.inf
         for name in names:
             with ExitStack() as spool:
                 try:
@@ -88,16 +92,16 @@ class Identification:
                         raise
                     entries.append(Entry(name, failure=error.detail))
                     continue
-                fixed = fixed_fit(self._recording, outcome).reduction_db
+                fixed = final_fit(self._recording, outcome).reduction_db
                 entries.append(Entry(name, outcome.reduction_db, fixed, outcome.update_rate))
-                if best is None or _rank(outcome.reduction_db) < _rank(best.reduction_db):
+                if best is None or _rank(fixed) < leading:
                     self._spools.close()
-                    best, self._spools = outcome, spool.pop_all()
+                    best, leading, self._spools = outcome, _rank(fixed), spool.pop_all()
         if best is None:
             raise CommandError(
                 f"no algorithm could run: {entries[0].failure if entries else 'none suits the data'}"
             )
-        return self._report(best, sorted(entries, key=lambda entry: _rank(entry.error_reduction_db)))
+        return self._report(best, sorted(entries, key=lambda entry: _rank(entry.fixed_reduction_db)))
 
     def _settings_for(self, name: str) -> dict[str, Any]:
         return self._choice.settings | {"algorithm": name}
@@ -115,8 +119,11 @@ class Identification:
             return run(session, self._recording, self._schedule, errors, advance)
 
     def _report(self, outcome: Outcome, comparison: list[Entry]) -> Report:
-        fit = fixed_fit(self._recording, outcome)
-        return Report(self._recording, self._choice, self._schedule, outcome, fit, comparison)
+        recording, rate = self._recording, outcome.settings["sample_rate"]
+        model = identify_record(recording.read, recording.samples, rate, max(1, self._schedule.training))
+        return Report(
+            recording, model, self._choice, self._schedule, outcome, final_fit(recording, outcome), comparison
+        )
 
 
 def _rank(reduction_db: float | None) -> float:
@@ -130,6 +137,8 @@ def _title(recording: Recording) -> str:
 def deliver(report: Report, targets: Targets, *, as_json: bool) -> None:
     outcome, settings = report.outcome, report.outcome.settings
     written = []
+    if targets.model:
+        written.append(export.write_model(targets.model, report.model))
     if targets.weights:
         written.append(
             export.write_weights(targets.weights, outcome.weights, outcome.delay, settings["sample_rate"])
@@ -137,10 +146,7 @@ def deliver(report: Report, targets: Targets, *, as_json: bool) -> None:
     if targets.residual:
         written.append(export.write_residual(targets.residual, outcome.errors, settings["sample_rate"]))
     if targets.plot:
-        from tapwise.cli.signals.plot import draw
-
-        setup = f"{settings['algorithm']}, {settings['taps']} taps, delay {outcome.delay}"
-        draw(targets.plot, report.recording, outcome, report.fit, f"{_title(report.recording)}: {setup}")
+        _draw(targets.plot, report)
         written.append(f"Wrote the plot to {targets.plot}")
     if as_json:
         print(json.dumps(report.as_json(), allow_nan=False))
@@ -148,5 +154,35 @@ def deliver(report: Report, targets: Targets, *, as_json: bool) -> None:
         out.print("\n".join(map(printable, report.lines())))
         for notice in report.warnings:
             warn(notice)
+        for notice in report.filter_warnings:
+            if notice.code != "poor_weights" or targets.weights:  # the report has said so
+                warn(notice, "Warning, of the adaptive filter")
     for line in written:
         err.print(printable(line))
+
+
+def _draw(path: Path, report: Report) -> None:
+    from tapwise.plots.adaptation import Adaptation
+    from tapwise.plots.model import draw
+
+    recording, outcome, first = report.recording, report.outcome, report.recording.first_row
+    labels, (middles, power) = list(map(printable, recording.x_labels)), outcome.curve.points()
+    adaptation = Adaptation(
+        outcome.settings["sample_rate"],
+        first + middles,
+        power / (outcome.d_variance or 1),
+        (first + recording.samples // 2, first + recording.samples),
+        f"second half: {in_db(outcome.reduction_db)}",
+        outcome.weights,
+        outcome.delay,
+        labels,
+        f"Impulse response of the filter, {outcome.settings['algorithm']}",
+    )
+    inputs = labels if recording.inputs > 1 else ()
+    names: dict[str, Any] = {
+        "title": printable(_title(recording)),
+        "d_unit": printable(recording.d_unit or ""),
+    }
+    draw(
+        replace(report.model._picture(), input_labels=inputs, first_row=first, **names), path, adaptation.draw
+    )

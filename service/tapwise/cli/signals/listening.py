@@ -9,7 +9,8 @@ import numpy as np
 from tapwise.cli.output import err, out
 from tapwise.cli.signals.export import weights_json
 from tapwise.cli.signals.live import LiveRun
-from tapwise.cli.signals.measures import Reduction, in_db, leading_taps
+from tapwise.cli.signals.wording import in_db, leading_taps
+from tapwise.models.measures import Reduction
 from tapwise.recordings import Notice
 from tapwise.recordings.soundcard import SoundCard
 from tapwise_client import Session

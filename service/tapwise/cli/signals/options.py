@@ -71,6 +71,8 @@ ParamOption = Annotated[
 WeightsOption = Annotated[
     Path | None, option("--weights", RESULTS, "Write the weights: .csv, .npy, .npz, .mat or .wav.", "FILE")
 ]
+ModelOption = Annotated[Path | None, option("--model", RESULTS, "Write the model: .json or .mat.", "FILE")]
+PlotOption = Annotated[Path | None, option("--plot", RESULTS, "Draw the result: .png, .svg or .pdf.", "PNG")]
 JsonOption = Annotated[bool, option("--json", RESULTS, "Print one JSON object.")]
 KeepOption = Annotated[bool, option("--keep", RESULTS, "Leave the session on the server at --url.")]
 SessionOption = Annotated[

@@ -5,16 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from tapwise.cli.signals.choice import Choice
+from tapwise.checks.adaptation import doubt, weights_mislead
 from tapwise.cli.signals.export import weights_json
-from tapwise.cli.signals.measures import in_db, leading_taps
-from tapwise.cli.signals.run import FixedFit, Outcome, Schedule
+from tapwise.cli.signals.run import Outcome, Schedule
+from tapwise.cli.signals.wording import in_db, leading_taps
+from tapwise.models.filter_choice import Choice
+from tapwise.models.measures import QUIET_SHARE, FixedFit
+from tapwise.models.model import Model
 from tapwise.recordings import Notice, Recording
 
-_SAMPLES_PER_TAP, _FEWEST_SAMPLES = 4, 64  # below either, a filter has no time to settle
-_POOR_DB = 3.0
-_QUIET_SHARE = 0.05  # of the variance over the whole record
-_TRACKING_GAP_DB = 6.0
+_MISLEADING = "do not describe the system, so go by the model"
+# What the filter's warnings say of the signals holds only if the model, which saw all of them, agrees.
+_CONFIRMED_BY = {
+    "silent_input": {"silent_input"},
+    "narrow_band_input": {"narrow_band_input"},
+    "poor_fit": {"poor_fit", "no_relation", "silent_input"},
+}
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,7 @@ class Entry:
 @dataclass(frozen=True)
 class Report:
     recording: Recording
+    model: Model
     choice: Choice
     schedule: Schedule
     outcome: Outcome
@@ -39,42 +46,40 @@ class Report:
 
     @property
     def warnings(self) -> list[Notice]:
-        return [*self.recording.notices, *self.outcome.warnings, *self._doubts()]
+        """Of the recording and the model."""
+        return [*self.recording.notices, *(Notice(**warning) for warning in self.model.warnings)]
 
-    def _doubts(self) -> list[Notice]:
-        samples, taps = self.recording.samples, self.outcome.weights.size
-        adapting, fixed = self.outcome.reduction_db, self.fit.reduction_db
-        if samples < (needed := max(_FEWEST_SAMPLES, _SAMPLES_PER_TAP * taps)):
-            detail = f"{samples} samples are too few to trust the result: this filter needs {needed} or more."
-            return [Notice("short_record", detail)]
-        if adapting is None:
-            return [Notice("constant_output", "d does not vary over the second half. Check --d and --rows.")]
-        if adapting < _POOR_DB and np.var(self.fit.d) < _QUIET_SHARE * self.outcome.d_variance:
-            detail = "d hardly moves in the second half, where the figure is taken. Try other --rows."
-            return [Notice("quiet_second_half", detail)]
-        if adapting < _POOR_DB and not self.outcome.warnings:
-            detail = "x explains little of d. Check the columns; the system may also be noisy or not linear."
-            return [Notice("poor_fit", detail)]
+    @property
+    def filter_warnings(self) -> list[Notice]:
+        outcome, fit, told = self.outcome, self.fit, {notice.code for notice in self.warnings}
         # With an automatic delay, no one set of weights is meant to hold throughout.
+        fixed = None if outcome.settings["delay"] == "auto" else fit.reduction_db
+        quiet = fit.d_variance < QUIET_SHARE * outcome.d_variance
+        found = doubt(self.recording.samples, outcome.weights.size, outcome.reduction_db, fixed, quiet)
+        explained = found is None or (found.code == "poor_fit" and outcome.warnings)
+        notices = outcome.warnings + ([Notice(*found)] if found and not explained else [])
+        if self._weights_mislead and not any(notice.code == "tracking_only" for notice in notices):
+            notices.append(Notice("poor_weights", f"The filter's weights {_MISLEADING}."))
+        confirmed = [
+            each for each in notices if each.code not in _CONFIRMED_BY or _CONFIRMED_BY[each.code] & told
+        ]
+        return [notice for notice in confirmed if notice.code not in told]
+
+    @property
+    def _weights_mislead(self) -> bool:
         steady = self.outcome.settings["delay"] != "auto"
-        if steady and fixed is not None and fixed < adapting - _TRACKING_GAP_DB and fixed < adapting / 2:
-            detail = (
-                f"Held fixed, the final weights give {in_db(fixed)}, against {in_db(adapting)} while "
-                "adapting: the filter is following d rather than modelling it. The system may be changing, "
-                "not linear, or sampled far faster than it moves. For a fixed model, try --algorithm rls."
-            )
-            return [Notice("tracking_only", detail)]
-        return []
+        return steady and weights_mislead(self.fit.reduction_db, self.model.fit_percent)
 
     def as_json(self) -> dict[str, Any]:
         recording, outcome, settings = self.recording, self.outcome, self.outcome.settings
         document = {
+            "model": self.model.to_json(),
             "samples": recording.samples,
             "sample_rate": settings["sample_rate"],
             "delay": outcome.delay,
             "weights": weights_json(outcome.weights),
             "update_rate": outcome.update_rate,
-            "warnings": [asdict(notice) for notice in self.warnings],
+            "warnings": [asdict(notice) for notice in (*self.warnings, *self.filter_warnings)],
             "error_reduction_db": outcome.reduction_db,
             "fixed_reduction_db": self.fit.reduction_db,
             **{name: settings[name] for name in ("algorithm", "taps", "remove_dc")},
@@ -100,12 +105,14 @@ class Report:
         def why(name: str) -> str:
             return ", picked from the data" if name in picked else ""
 
-        facts = {
+        source = {
             "Recording": f"{' and '.join(recording.sources)}: {recording.samples} samples"
             + (f" from row {recording.first_row}" if recording.first_row else ""),
             "Input x": ", ".join(recording.x_labels),
             "Output d": recording.d_label,
             "Sample rate": f"{rate:.9g} Hz, {origin}" if rate else "not known (--rate sets it)",
+        }
+        facts = {
             "Algorithm": settings["algorithm"]
             + (f", {schedule.passes} passes" if schedule.passes > 1 else ""),
             "Taps": f"{settings['taps']}{why('taps')}",
@@ -113,7 +120,8 @@ class Report:
             "remove_dc": ("on" if settings["remove_dc"] else "off")
             + (", as the recording has an offset" if "remove_dc" in picked else ""),
             "Error reduction": f"{in_db(outcome.reduction_db)} over the second half, {basis}",
-            "Final weights": f"{in_db(fit.reduction_db)} held fixed over the last {len(fit.d)} samples",
+            "Final weights": f"{in_db(fit.reduction_db)} held fixed over the last {fit.samples} samples"
+            + f": they {_MISLEADING}" * self._weights_mislead,
             "Update rate": f"{outcome.update_rate:.1%} of samples",
         }
         for index, taps in enumerate(np.atleast_2d(outcome.weights), 1):
@@ -121,7 +129,12 @@ class Report:
             facts[label] = leading_taps(taps)
         if not settings["remove_dc"]:
             del facts["remove_dc"]
-        return [f"{label + ':':17}{text}" for label, text in facts.items()] + self._ranking()
+        sentence, *figures = self.model.summary().splitlines()
+        read, adapted = (
+            [f"{label + ':':17}{text}" for label, text in part.items()] for part in (source, facts)
+        )
+        heading = "The adaptive filter, on the same samples"
+        return [sentence, "", *figures, *[""] * bool(figures), *read, "", heading, *adapted, *self._ranking()]
 
     def _ranking(self) -> list[str]:
         if not self.comparison:

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import signal
 
-from tapwise.cli.signals.measures import LearningCurve, Moments, Reduction
 from tapwise.cli.signals.sessions import session_warnings
+from tapwise.models.measures import FixedFit, LearningCurve, Moments, Reduction, fixed_fit
 from tapwise.recordings import Notice, Recording
 from tapwise.recordings.spool import Spool
 from tapwise_client import Session, Stream
@@ -96,26 +95,8 @@ def run(
     )
 
 
-@dataclass(frozen=True)
-class FixedFit:
-    """What the final weights make of the end of the record, with no adaptation to help them."""
-
-    start: int
-    d: np.ndarray
-    model: np.ndarray
-
-    @property
-    def reduction_db(self) -> float | None:
-        return Reduction().add(self.d, self.d - self.model).db
-
-
-def fixed_fit(recording: Recording, outcome: Outcome) -> FixedFit:
+def final_fit(recording: Recording, outcome: Outcome) -> FixedFit:
+    """Of the final weights, over the end of the record."""
     start = max(recording.samples // 2, recording.samples - CHUNK)
-    lead = min(start, outcome.delay + outcome.weights.shape[-1])
-    x, d = recording.read(start - lead)
-    x, d = np.atleast_2d(x), d[lead:]
-    if outcome.settings["remove_dc"]:
-        x = x - x.mean(axis=1, keepdims=True)
-    response = signal.oaconvolve(x, np.atleast_2d(outcome.weights), axes=1).sum(axis=0)
-    model = np.concatenate([np.zeros(min(outcome.delay, x.shape[1])), response])[lead : lead + len(d)]
-    return FixedFit(start, d, model + (d - model).mean() if outcome.settings["remove_dc"] else model)
+    centred = outcome.settings["remove_dc"]
+    return fixed_fit(recording.read, start, recording.samples, outcome.weights, outcome.delay, centred)

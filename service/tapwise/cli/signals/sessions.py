@@ -57,5 +57,5 @@ def session_warnings(session: Session) -> list[Notice]:
     return [Notice(warning["code"], warning["detail"]) for warning in session.refresh()["warnings"]]
 
 
-def warn(notice: Notice) -> None:
-    err.print(f"Warning: {printable(notice.detail)}", style="yellow")
+def warn(notice: Notice, lead: str = "Warning") -> None:
+    err.print(f"{lead}: {printable(notice.detail)}", style="yellow")

@@ -1,18 +1,19 @@
 """How well a filter does, measured block by block in constant memory."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from scipy import signal
+
+from .noise import energy
+from .samples import Read
 
 # An error this far below the signal is rounding, and one of exactly 0 has no figure in dB.
 _LEAST_RATIO = float(np.finfo(float).eps) ** 2
-_LEADING_TAPS = 8
+QUIET_SHARE = 0.05  # of the variance of d over a record: a part with less is no test
 _CURVE_POINTS = 250
 _LEAST_SAMPLES_PER_POINT = 8
-
-
-def energy(values: np.ndarray) -> float:
-    return float(np.vdot(values, values).real)
 
 
 class Moments:
@@ -74,11 +75,21 @@ class LearningCurve:
         return np.arange(len(self._energy)) * self._width + self._counts / 2, self._energy / self._counts
 
 
-def in_db(value: float | None) -> str:
-    return "undefined (d does not vary)" if value is None else f"{value:.1f} dB"
+class FixedFit(NamedTuple):
+    """What a filter's weights make of some samples, with no adaptation to help them."""
+
+    samples: int
+    reduction_db: float | None
+    d_variance: float
 
 
-def leading_taps(taps: np.ndarray) -> str:
-    """The largest taps, in the order of their lags."""
-    largest = np.sort(np.argsort(-np.abs(taps), kind="stable")[:_LEADING_TAPS])
-    return "  ".join(f"w[{k}]={taps[k]:.4g}" for k in largest)
+def fixed_fit(read: Read, start: int, stop: int, weights: np.ndarray, delay: int, centred: bool) -> FixedFit:
+    """From `start` to `stop`. A `centred` filter, one with remove_dc, is not held to the offset of d."""
+    lead = min(start, delay + weights.shape[-1])
+    x, d = read(start - lead, stop)
+    x, d = np.atleast_2d(x), d[lead:]
+    if centred:
+        x = x - x.mean(axis=1, keepdims=True)
+    response = signal.oaconvolve(x, np.atleast_2d(weights), axes=1).sum(axis=0)
+    error = d - np.concatenate([np.zeros(min(delay, x.shape[1])), response])[lead : lead + len(d)]
+    return FixedFit(len(d), Reduction().add(d, error - centred * error.mean()).db, float(np.var(d)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tapwise.sessions.diagnostics.correlation import (
+from tapwise.checks.correlation import (
     GROUP,
     Correlation,
     backward_innovations,
@@ -10,8 +10,8 @@ from tapwise.sessions.diagnostics.correlation import (
     limited,
     whitener,
 )
-from tapwise.sessions.diagnostics.levels import offset
-from tapwise.sessions.diagnostics.window import GOOD_FIT_DB, POOR_FIT_DB, Finding, Window
+from tapwise.checks.levels import offset
+from tapwise.checks.window import GOOD_FIT_DB, POOR_FIT_DB, Finding, Window
 
 # Strengths are squares. A peak counts from 7 standard deviations of chance, and a correlation of 0.1.
 _SIGNIFICANT = 7.0**2

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tapwise.sessions.diagnostics.excitation import narrow_band, silence
-from tapwise.sessions.diagnostics.levels import clipping, offset
-from tapwise.sessions.diagnostics.timing import timing
-from tapwise.sessions.diagnostics.window import Window
+from tapwise.checks.excitation import narrow_band, silence
+from tapwise.checks.levels import clipping, offset
+from tapwise.checks.timing import timing
+from tapwise.checks.window import Window
 
 if TYPE_CHECKING:
     from tapwise.filters import FilterSettings

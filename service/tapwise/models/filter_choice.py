@@ -1,7 +1,8 @@
-"""Chooses the length, the bulk delay and offset removal that the user left open.
+"""Chooses the length, the bulk delay and offset removal of an adaptive filter, where the user left them open.
 
 Each candidate is tried with the very filter that will run, in this process, on an excerpt: theory gives the
-best length for least squares, but an adaptive filter also pays for every tap in misadjustment.
+best length for least squares, but an adaptive filter also pays for every tap in misadjustment. It is judged
+by its weights held fixed, since a filter can follow d closely with weights that describe nothing.
 """
 
 import math
@@ -11,16 +12,18 @@ from typing import Any
 import numpy as np
 from scipy import linalg, signal
 
-from tapwise.cli.signals.measures import Reduction, energy
 from tapwise.filters import Filter, FilterError, FilterSettings, cost, create_filter
-from tapwise.recordings import Recording
+
+from .measures import QUIET_SHARE, fixed_fit
+from .noise import energy
+from .samples import Read
 
 _EXCERPT = 1 << 17
 _PLACES_TRIED = 16
 _MOST_TAPS = 1 << 14
 _SAMPLES_PER_TAP = 4  # fewer cannot train a filter within the first half
 _CHEAP_TAPS = 256  # up to here, every delay is tried
-_TRIAL_WORK = 2e10  # in nlms taps times samples: a few seconds
+_TRIAL_WORK = 4e9  # in nlms taps times samples: under a second
 _TRIAL_BYTES = 1 << 27
 _DB_PER_DOUBLING = 0.3  # what twice the taps must gain to be worth having
 _MOST_GIVEN_UP_DB = 0.9  # in all, for a shorter filter
@@ -50,9 +53,9 @@ def checked(settings: dict[str, Any]) -> FilterSettings:
 
 
 @np.errstate(over="ignore", invalid="ignore")  # samples that large are refused later, with their place
-def choose(recording: Recording, given: dict[str, Any], usable: int) -> Choice:
-    """Completes the `given` settings from the recording's first `usable` samples."""
-    x, d = _excerpt(recording, usable)
+def choose(read: Read, given: dict[str, Any], usable: int) -> Choice:
+    """Completes the `given` settings from the record's first `usable` samples."""
+    x, d = _excerpt(read, usable)
     settings = {"remove_dc": _has_offset(x) or _has_offset(d)} | given
     picked = []
     # An algorithm that finds its own delay also knows its own length.
@@ -63,29 +66,29 @@ def choose(recording: Recording, given: dict[str, Any], usable: int) -> Choice:
         if not settings["remove_dc"]:
             plain, centred = (_trial(x, d, settings | {"remove_dc": on}) for on in (False, True))
             if centred > plain + _OFFSET_GAIN_DB:
-                return _with_offset_removed(recording, given, usable)
+                return _with_offset_removed(read, given, usable)
         else:
             picked.append("remove_dc")
     return Choice(settings, tuple(picked))
 
 
-def _with_offset_removed(recording: Recording, given: dict[str, Any], usable: int) -> Choice:
+def _with_offset_removed(read: Read, given: dict[str, Any], usable: int) -> Choice:
     """Choose again: with the offset gone, a longer filter may pay."""
-    choice = choose(recording, given | {"remove_dc": True}, usable)
+    choice = choose(read, given | {"remove_dc": True}, usable)
     return Choice(choice.settings, (*choice.picked, "remove_dc"))
 
 
-def _excerpt(recording: Recording, usable: int) -> tuple[np.ndarray, np.ndarray]:
+def _excerpt(read: Read, usable: int) -> tuple[np.ndarray, np.ndarray]:
     """All of a short record; of a long one, a stretch in which x is lively throughout."""
 
     def liveliness(start: int) -> float:
-        x, _ = recording.read(start, start + _EXCERPT)
+        x, _ = read(start, start + _EXCERPT)
         return min(float(np.var(half, axis=-1).sum()) for half in np.split(x, 2, axis=-1))
 
     if usable <= _EXCERPT:
-        return recording.read(0, usable)
+        return read(0, usable)
     start = max(np.linspace(0, usable - _EXCERPT, _PLACES_TRIED, dtype=int).tolist(), key=liveliness)
-    return recording.read(start, start + _EXCERPT)
+    return read(start, start + _EXCERPT)
 
 
 def _has_offset(signals: np.ndarray) -> bool:
@@ -95,17 +98,30 @@ def _has_offset(signals: np.ndarray) -> bool:
 
 
 def _trial(x: np.ndarray, d: np.ndarray, settings: dict[str, Any]) -> float:
-    """The error reduction over the second half; minus infinity for settings that fail or cost too much."""
+    """The error reduction held fixed; minus infinity for settings that fail or cost too much."""
     try:
         complete = checked(settings)
         state_bytes, work = cost(complete)
-        if state_bytes > _TRIAL_BYTES or work * len(d) > _TRIAL_WORK:
+        # A costly filter is tried on fewer samples, for as long as those can train it.
+        kept = min(len(d), max(int(_TRIAL_WORK / work), 2 * _SAMPLES_PER_TAP * complete.taps))
+        if state_bytes > _TRIAL_BYTES or work * kept > 5 * _TRIAL_WORK:
             return -math.inf
-        error = Filter(complete).process(x, d).error
+        x, d, half = x[..., -kept:], d[-kept:], kept // 2
+        trial = Filter(complete)
+        trial.process(x[..., :half], d[:half])
+        halfway = trial.weights, trial.delay
+        trial.process(x[..., half:], d[half:])
     except FilterError:
         return -math.inf
-    half = len(d) // 2
-    return min(Reduction().add(d[half:], error[half:]).db or 0.0, _EXACT_DB)
+
+    def held(start: int, stop: int, weights: np.ndarray, delay: int) -> float:
+        fit = fixed_fit(lambda a, b: (x[..., a:b], d[a:b]), start, stop, weights, delay, complete.remove_dc)
+        return min(fit.reduction_db or 0.0, _EXACT_DB)
+
+    if np.var(d[half:]) <= QUIET_SHARE * np.var(d):
+        return held(0, len(d), trial.weights, trial.delay)
+    # The weights at the halfway point are tried on what they never saw, and the final ones are what is given.
+    return (held(half, len(d), *halfway) + held(half, len(d), trial.weights, trial.delay)) / 2
 
 
 def _length_and_delay(x: np.ndarray, d: np.ndarray, settings: dict[str, Any]) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tapwise.sessions.diagnostics.window import (
+from tapwise.checks.window import (
     GOOD_FIT_DB,
     POOR_FIT_DB,
     Finding,

@@ -1,0 +1,1 @@
+"""Models from records: fit and time beside SIPPY, and how often the bands hold."""

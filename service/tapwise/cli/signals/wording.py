@@ -1,0 +1,15 @@
+"""A filter's figures as text."""
+
+import numpy as np
+
+_LEADING_TAPS = 8
+
+
+def in_db(value: float | None) -> str:
+    return "undefined (d does not vary)" if value is None else f"{value:.1f} dB"
+
+
+def leading_taps(taps: np.ndarray) -> str:
+    """The largest taps, in the order of their lags."""
+    largest = np.sort(np.argsort(-np.abs(taps), kind="stable")[:_LEADING_TAPS])
+    return "  ".join(f"w[{k}]={taps[k]:.4g}" for k in largest)

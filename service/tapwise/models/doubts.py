@@ -1,0 +1,117 @@
+"""Why a model may be wrong: warnings, each with its cause and the next thing to try."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .record import Record, Scale
+from .selection import Choice
+
+Doubt = dict[str, str]
+
+FEWEST_SAMPLES = 16  # with fewer, nothing is fitted
+_SHORT_SAMPLES, _SAMPLES_PER_UNKNOWN = 64, 4
+_POOR_PERCENT = 50.0
+_LINE_BINS, _LINE_SHARE, _LEAST_CYCLES = 3, 0.05, 2  # a line's half width: in bins, or of its frequency
+_TONE_SHARES = (0.97, 0.995)  # of the power of x, in one line and in two
+_ALIKE = 0.995  # of an input's variance, explained by the others
+UNSURE_GAIN = 0.25
+
+
+def doubt(code: str, detail: str) -> Doubt:
+    return {"code": code, "detail": detail}
+
+
+def _names(indices: np.ndarray, inputs: int) -> str:
+    return "x" if inputs == 1 else " and ".join(f"x[{index}]" for index in indices)
+
+
+def of_levels(scale: Scale, samples: int) -> Iterator[Doubt]:
+    if samples < FEWEST_SAMPLES:
+        yield too_short(samples, _SHORT_SAMPLES)
+        return
+    if not scale.live.all():
+        yield doubt(
+            "silent_input",
+            f"There is no signal on {_names(np.flatnonzero(~scale.live), len(scale.live))}: it is constant, "
+            "so nothing shows what it does to d. Check which channel is x, and drive it with steps or "
+            "noise. For a step test, start recording before the step.",
+        )
+    if not scale.spread[-1]:
+        yield doubt("silent_output", "d does not vary. Check the sensor, its wiring and which channel is d.")
+
+
+def too_short(samples: int, needed: int) -> Doubt:
+    return doubt("short_record", f"{samples} samples are too few to trust a model. Record {needed} or more.")
+
+
+def of_fit(choice: Choice, percent: float | None, scale: Scale) -> Iterator[Doubt]:
+    fit, live = choice.fit, np.flatnonzero(scale.live)
+    record = fit.record
+    needed = max(_SHORT_SAMPLES, int(_SAMPLES_PER_UNKNOWN * fit.unknowns) * (fit.kind == "pole_zero"))
+    if record.samples < needed:
+        yield too_short(record.samples, needed)
+    if len(tonal := live[[_is_tonal(x) for x in record.longest.x]]):
+        yield doubt(
+            "narrow_band_input",
+            f"Nearly all the power of {_names(tonal, len(scale.live))} lies in a tone or two, so the model "
+            "holds only there, however good its fit. Drive the system with noise, steps or a sweep.",
+        )
+    if len(alike := live[_alike(record)]):
+        yield doubt(
+            "inputs_alike",
+            f"{_names(alike, len(scale.live))} move together, so their effects on d cannot be told apart. "
+            "Drive each with its own signal, or leave one out.",
+        )
+    if choice.loop.undriven:
+        yield doubt(
+            "feedback",
+            "x follows d, as a controller's output does, and nothing from outside moves it. Such data "
+            "shows the controller's inverse, and not the plant. Step the set point or add noise to x, and "
+            "record again. If there is no controller, x and d may be swapped, or the system may simply "
+            "invert x.",
+        )
+    if not choice.related:
+        yield doubt(
+            "no_relation",
+            "x explains nothing of d beyond chance. Check that they are the right channels, the right way "
+            "round and recorded together; then drive harder, or for longer.",
+        )
+    elif percent is not None:
+        yield from of_percent(percent)
+
+
+def of_percent(percent: float) -> Iterator[Doubt]:
+    if percent < _POOR_PERCENT:
+        yield doubt(
+            "poor_fit",
+            f"The model explains little of d (a fit of {percent:.0f}%). The rest is noise, another "
+            "input, or a system that is not linear. Drive harder against noise, and more gently against a "
+            "nonlinearity.",
+        )
+
+
+def _is_tonal(x: np.ndarray) -> bool:
+    if len(x) < 2 * FEWEST_SAMPLES:
+        return False
+    density = np.abs(np.fft.fft((x - x.mean()) * np.hanning(len(x)))) ** 2
+    bins, total, share = np.fft.fftfreq(len(x)) * len(x), density.sum(), 0.0
+    bins = bins if np.iscomplexobj(x) else np.abs(bins)
+    for least in _TONE_SHARES:
+        peak = bins[density.argmax()]
+        line = np.abs(bins - peak) <= max(_LINE_BINS, _LINE_SHARE * abs(peak))
+        if abs(peak) < _LEAST_CYCLES or not total:
+            return False
+        share += density[line].sum() / total
+        if share > least:
+            return True
+        density[line] = 0
+    return False
+
+
+def _alike(record: Record) -> np.ndarray:
+    x = record.joined_x()
+    x = x - x.mean(axis=1, keepdims=True)
+    gram = x @ x.conj().T
+    own = np.linalg.inv(gram + (1e-9 * np.trace(gram).real + 1e-300) * np.eye(len(x))).diagonal().real
+    return own * gram.diagonal().real > 1 / (1 - _ALIKE)

@@ -1,0 +1,1 @@
+"""An estimator a file. Each takes a `Record` and gives a `Fit`."""

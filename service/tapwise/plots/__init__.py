@@ -1,0 +1,1 @@
+"""Matplotlib figures. They take plain arrays, and know nothing of the other rooms."""
