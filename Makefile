@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BENCHMARKS := kernels service.wire service.capacity service.footprint service.breaks \
+BENCHMARKS := models kernels service.wire service.capacity service.footprint service.breaks \
 	accuracy study diagnostics echo lengths files
 
 .PHONY: demo live kernels test lint bench

@@ -6,8 +6,7 @@ import sys
 
 import numpy as np
 
-from benchmarks import report
-from tapwise import create_filter
+from benchmarks import learning, report
 from tapwise.recordings import open_recording
 from tests.needs import SHARED_DATA
 
@@ -24,12 +23,6 @@ def identify(*words: object) -> dict:
     return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
 
 
-def reduction_db(x: np.ndarray, d: np.ndarray, taps: int) -> float:
-    late = slice(len(d) // 2, None)
-    error = create_filter(taps=taps, remove_dc=True).process(x, d).error
-    return float(10 * np.log10(np.var(d[late]) / np.mean(error[late] ** 2)))
-
-
 def main() -> None:
     quick = report.parser(__doc__).parse_args().quick
     report.heading("Picked lengths")
@@ -44,11 +37,11 @@ def main() -> None:
         with open_recording(path, rows=rows) as recording:
             x, d = recording.read()
         lengths = np.unique(np.geomspace(2, min(4096, len(d) // 2), 5 if quick else 100).astype(int))
-        best_db, best_taps = max((reduction_db(x, d, int(length)), length) for length in lengths)
+        best_db, best_taps = max((learning.weights_fit(x, d, taps=int(length)), length) for length in lengths)
         for how, run in (("given", given), ("picked", picked)):
             table.append([name, how, run["taps"], run["error_reduction_db"], run["fixed_reduction_db"]])
-        table.append([name, "best", best_taps, best_db, None])
-        lost_db = best_db - picked["error_reduction_db"]
+        table.append([name, "best", best_taps, None, best_db])
+        lost_db = best_db - picked["fixed_reduction_db"]
         targets += [
             report.Target(f"{name}, {taps} taps", given["error_reduction_db"], at_least=wanted_db, unit="dB"),
             report.Target(f"{name}, picked below best", lost_db, at_most=MOST_LOST_DB, unit="dB"),

@@ -1,8 +1,10 @@
 """One stream over the wire, against a bare echo socket and against the filter in this process."""
 
 import statistics
+import subprocess
 import sys
 import tempfile
+import time
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -15,7 +17,7 @@ from tapwise import create_filter
 from tapwise_client import Client
 from tests.servers import Process, Server, free_port
 
-from .load import Producer, Socket, blocks, on_its_own_core
+from .load import Producer, Socket, blocks, in_real_time, on_its_own_core
 
 SMALL, LARGE = (64, 160), (512, 4096)  # taps, samples a block
 
@@ -85,6 +87,45 @@ def watchers(stack: ExitStack, stored: Server, count: int, repeats: int) -> list
     return [Target("Cost of ten watchers", 100 * (1 - seconds[0] / seconds[10]), at_most=10, unit="%")]
 
 
+def evidence(stack: ExitStack, stored: Server, unkept: Server, scale: int, repeats: int) -> list[Target]:
+    targets = []
+    for shape, count, ahead in ((SMALL, 20_000 // scale, 64), (LARGE, 2048 // scale, 8)):
+        producers = [
+            stack.enter_context(Producer.of_new_session(server, *shape)) for server in (stored, unkept)
+        ]
+        # In many short turns, so that the host's moods fall on both alike, and checkpoints count in full.
+        seconds = [0.0, 0.0]
+        for turn in range(40 * repeats):
+            for index in (turn % 2, 1 - turn % 2):
+                start = time.perf_counter()
+                producers[index].flood(count // 20, ahead)
+                seconds[index] += time.perf_counter() - start
+        cost = 100 * (1 - seconds[1] / seconds[0])
+        targets.append(
+            Target(f"Cost of the models' evidence, {shape[1]}-sample blocks", cost, at_most=10, unit="%")
+        )
+    return targets
+
+
+def model_callers(stack: ExitStack, stored: Server, seconds: float) -> None:
+    """A real-time stream, while callers ask for its model up to ten times a second each."""
+    producer, rows = stack.enter_context(Producer.of_new_session(stored, *SMALL)), []
+    producer.flood(1000)
+    url = f"{stored.url}/v1/sessions/{producer.session_id}/model"
+    for callers in (0, 16):
+        asking = ["curl", "-s", "-o", "/dev/null", "--rate", "10/s", f"{url}?[1-{int(20 * seconds)}]"]
+        processes = [subprocess.Popen(asking) for _ in range(callers)]
+        time.sleep(1)
+        trips = in_real_time([producer], 0.01, seconds)
+        for process in processes:
+            process.kill()
+            process.wait()
+        rows.append([callers, *(1000 * np.percentile(trips, [50, 99])).tolist()])
+    report.table(
+        "A stream's round trip while its model is asked for", ["Callers", "Median, ms", "99th, ms"], rows
+    )
+
+
 def main() -> None:
     quick = report.parser(__doc__).parse_args().quick
     scale, repeats = (20, 1) if quick else (2, 11)
@@ -93,11 +134,16 @@ def main() -> None:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         stored = stack.enter_context(on_its_own_core(Server("--store", folder / "store.db")))
         memory = stack.enter_context(on_its_own_core(Server()))
+        unkept = Server("--store", folder / "unkept.db")
+        unkept.command[2] = f"{__package__}.without_evidence"
+        stack.enter_context(on_its_own_core(unkept))
         targets = [
             *small_blocks(stack, stored, memory, 20_000 // scale, repeats),
             *large_blocks(stack, stored, 2048 // scale, repeats),
             *watchers(stack, stored, 20_000 // scale, repeats),
+            *evidence(stack, stored, unkept, scale, repeats),
         ]
+        model_callers(stack, stored, 20 / scale)
     report.targets("Targets", targets)
 
 

@@ -77,6 +77,7 @@ CLUSTER = SHELL.pop("scaling.md")
 def folder(tmp_path_factory):
     """The files that the examples name."""
     path = tmp_path_factory.mktemp("examples")
+    shutil.copytree(ROOT / "examples", path / "examples")
     x, d = (part / 8 for part in signals(65_000))
     both, time = np.column_stack([x, d])[:2000], np.arange(2000) / 1000
     np.savetxt(path / "scope.csv", np.column_stack([time, both]), delimiter=",", header="Time (s),CH1,CH2")
@@ -122,9 +123,12 @@ def test_shell_examples(page, server, client, folder):
         script = script.replace(written, used)
     for name in re.findall(r"\b(?:curl|sox)\b", script):
         program(name)
+    session = client.create_session()
+    with session.stream() as stream:
+        stream.process(*signals(200))
     known = {
         "HOME": str(folder),
-        "ID": client.create_session().id,
+        "ID": session.id,
         "TAPWISE_URL": server.url,
         "TAPWISE_TOKEN": "any",
     }

@@ -21,6 +21,9 @@ _BETTER, _SURE = 1.08, 25.0
 _FAR_BETTER = 2.5
 # A step or two show only that level of the plant, so unless their errors are plain noise it takes this much.
 _ANOTHER, _NOISY = 10.0, 0.9
+_SMOOTH = 3e-4  # errors with less that is new in them are no noise, but a nonlinearity seen up close
+# Nor is it news that so little is fitted better alone, if the old model does this well there already.
+_NO_WORSE = 0.1
 _SLIGHT = 1e-3  # of the variance of d
 _WORSE = 2.0  # times the earlier errors: perhaps a new system, which the old shape cannot take
 
@@ -60,6 +63,8 @@ def _gain(own: Fit, whole: Fit) -> float:
     ratio = power(old.error[both]) / (power(own.error[both]) + 100 * FLOOR)
     needed = _BETTER
     if events(own.record) < FEW_EVENTS:
+        if old.variance < whole.variance * _NO_WORSE:
+            return 0.0
         needed = _FAR_BETTER if own.effective_samples > _NOISY * own.record.samples else _ANOTHER
     if ratio < needed or (likelier := whitened_advantage(own, old)) < _SURE:
         return 0.0
@@ -67,7 +72,7 @@ def _gain(own: Fit, whole: Fit) -> float:
     slight = power(old.error[both]) - power(own.error[both]) < _SLIGHT
     if slight and own.effective_samples < _FEWEST_SAMPLES and ratio < _FAR_BETTER**4:
         return 0.0
-    clear = old.noise.variance > _FAR_BETTER * own.noise.variance
+    clear = old.noise.variance > _FAR_BETTER * own.noise.variance > _SMOOTH * own.variance
     return likelier if clear or advantage(own, old, own.effective_samples) > _SURE else 0.0
 
 

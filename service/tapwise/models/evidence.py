@@ -15,8 +15,8 @@ import numpy as np
 RATIO = 16
 _LEVELS = 4
 _MEAN = np.full(RATIO, 1 / RATIO)
-# In a page where x moves this much less, in power, than in the liveliest, nothing is being learned.
-_DULL = 1e-3
+# In a page where x has this share of the range that it has in the liveliest, nothing is being learned.
+_DULL = 0.1
 _PAGE_BYTES, _LEAST_PAGE, _FINE_PAGES, _COARSE_PAGES = 1 << 16, 256, 6, 4
 _SAMPLES_PER_TAP, _SAMPLES_PER_DELAY, _MOST_STREAM_BYTES = 16, 4, 1 << 22
 _RECORD_BYTES, _RECORD_PAGES = 1 << 23, 32
@@ -67,14 +67,14 @@ class _Level:
         return self.open[:, : self.end % self.size]
 
     def keep(self, number: int, page: np.ndarray) -> None:
-        # Against the sample before the page, so that a step on its edge counts.
-        before = self.pages.get(number - 1)
-        moves = page[:-1] - (page if before is None else before)[:-1, -1:]
-        activity = np.vdot(moves, moves).real
-        if activity != activity:
-            if np.isnan(page[-1]).all():
-                return
-            activity = self.size * sum(np.var(row[row == row]) for row in page[:-1] if (row == row).any())
+        activity, before = 0.0, self.pages.get(number - 1, page[:, :1])
+        for row in range(len(page) - 1):
+            x, edge = page[row], before[row, -1].real  # so that a step on the page's edge counts
+            if x.dtype.kind == "c":
+                x, edge = x.real + x.imag, edge + before[row, -1].imag
+            activity += float(np.fmax.reduce(x, initial=edge) - np.fmin.reduce(x, initial=edge))
+        if math.isnan(activity):  # nothing but a hole
+            return
         self.pages[number], self.activity[number] = page, activity
         if len(self.pages) > self.most:
             dropped = self._least_useful()
@@ -83,8 +83,8 @@ class _Level:
     def _least_useful(self) -> int:
         """The oldest page of a long pause, or else the oldest. A pause is of use where it follows a drive."""
         numbers, least = list(self.pages), _DULL * max(self.activity.values())
-        lively = [number for number in numbers if self.activity[number] > least]
-        if len(lively) < len(numbers):
+        if min(self.activity.values()) <= least:
+            lively = [number for number in numbers if self.activity[number] > least]
             for number in numbers[:-1]:
                 if not any(-1 <= number - other <= self.most // 2 for other in lively):
                     return number
@@ -110,15 +110,7 @@ class Evidence:
 
     def add(self, position: int, x: np.ndarray, d: np.ndarray) -> None:
         """Samples from `position` on. Any before `end` were counted already; a leap past it is a hole."""
-        level = self._fine
-        at = level.end % level.size
-        stop = at + len(d)
-        if position == level.end and stop < level.size:
-            level.open[:-1, at:stop] = x
-            level.open[-1, at:stop] = d
-            level.end += len(d)
-        else:
-            self._add(0, position, x, d)
+        self._add(0, position, x, d)
 
     def begin_run(self) -> int:
         """The position for samples that do not follow on from those so far."""

@@ -105,9 +105,7 @@ def _stage(record: Record, taps: bool, since: int | None = None) -> _Stage:
 def _anchored(fit: Fit, record: Record) -> Fit:
     """A fit of an excerpt on the latest samples, where it can be fitted anew to any part."""
     positions = record.positions()
-    moved = held(
-        fit, record.between(int(positions[max(0, len(positions) - 2 * POLISHED_SAMPLES)]), record.stop)
-    )
+    moved = held(fit, record.between(int(positions[max(0, len(positions) - POLISHED_SAMPLES)]), record.stop))
     moved.refit = fit.refit
     return moved
 

@@ -66,7 +66,7 @@ def choose(record: Record, *, taps: bool = True, haste: float = 1.0, loop: Loop 
         search = Search(excerpt, True, 2 * effort - min(plain.spent, 1.2 * effort), loop.least_delay)
         search.follow(plain)
     if excerpt is not longer:
-        effort = 0 if hopeless else _EFFORT_PER_SAMPLE / 2 * longer.samples / haste
+        effort = 0 if hopeless else _EFFORT_PER_SAMPLE * min(longer.samples / 2, SEARCHED_SAMPLES) / haste
         seeds = plain.best, search.best
         plain, search = (Search(longer, whitened, effort, loop.least_delay) for whitened in (False, True))
         plain.polish(seeds[0], onward=False)

@@ -29,6 +29,8 @@ _PART_SAMPLES = 256
 # leaves a hole of some seconds in a fast stream's evidence, and none in a slow one's.
 _BYTES_PER_S, _BURST_BYTES = 16 << 10, 192 << 10
 _PAUSE_S = 1.0
+# Code that runs once in many blocks runs cold, so it is given much to do. The monitor holds these blocks too.
+_WAITING_SAMPLES, _WAITING_BLOCKS, _SMALL_BLOCK = 16_384, 128, 1024
 
 
 class Unsaved(NamedTuple):
@@ -43,7 +45,10 @@ class KeptEvidence:
         self._id, self._gateway = session_id, gateway
         delay = settings.delay if isinstance(settings.delay, int) else 0
         self._layout = Layout.for_stream(settings.inputs, settings.complex, settings.taps, delay)
-        self._live: Evidence | None = None
+        self._evidence: Evidence | None = None
+        self._waiting: list[Block] = []
+        self._start = self._end = 0  # of those
+        self._dtype: np.dtype | None = None
         self._stored: dict[str, int] = {}  # the samples in each piece that the store holds
         self._stored_span: tuple[int, int] | None = None
         self._credit, self._credit_at = _BURST_BYTES * random.uniform(0.75, 1), time.monotonic()
@@ -57,27 +62,31 @@ class KeptEvidence:
     async def open(self, position: int) -> None:
         """Make ready for `add`. If nothing is stored, the evidence begins at `position`."""
         if self._live is None:
-            self._live, self._stored = await self._read(position)
+            self._evidence, self._stored = await self._read(position)
             self._stored_span = self.span
 
     def add(self, position: int, block: Block) -> None:
-        x, d = block.x, block.d
-        assert self._live is not None
-        if d.dtype.kind == "i":
-            self._live.add(position, x * INT16_SCALE, d * INT16_SCALE)
-        elif len(d):
-            self._live.add(position, x, d)
+        """Blocks wait, as references, to be copied together."""
+        if not len(block.d):
+            return
+        if position != self._end or block.d.dtype is not self._dtype:
+            self._flush()
+            self._start, self._dtype = position, block.d.dtype
+        self._waiting.append(block)
+        self._end = position + len(block.d)
+        if self._end - self._start >= _WAITING_SAMPLES or len(self._waiting) >= _WAITING_BLOCKS:
+            self._flush()
 
     def with_block(self, position: int, block: Block) -> Self:
         assert self._live is not None
-        twin = copy.copy(self)
-        twin._live = self._live.copy()
+        twin = self._twin()
+        twin._evidence = self._live.copy()
         twin.add(position, block)
         return twin
 
     def emptied(self, position: int) -> Self:
-        twin = copy.copy(self)
-        twin._live = Evidence(self._layout, position)
+        twin = self._twin()
+        twin._evidence = Evidence(self._layout, position)
         twin.doubt_store()
         return twin
 
@@ -92,19 +101,20 @@ class KeptEvidence:
 
     def overdue(self) -> bool:
         """Whether the stream has paused with evidence unsaved."""
-        if self._live is None or self.span == self._stored_span:
+        if self._evidence is None or (not self._waiting and self.span == self._stored_span):
             return False
-        if self._live.end != self._seen_end:
-            self._seen_end, self._seen_at = self._live.end, time.monotonic()
+        if self._end != self._seen_end:
+            self._seen_end, self._seen_at = self._end, time.monotonic()
         return time.monotonic() - self._seen_at > _PAUSE_S
 
     def unsaved(self, urgent: bool) -> Unsaved | None:
         """What to write with the next checkpoint, if anything. Unless it is `urgent`, it waits its turn."""
-        span, live, now = self.span, self._live, time.monotonic()
-        if live is None or span == self._stored_span:
-            return None
+        now = time.monotonic()
         self._credit, self._credit_at = self._credit + (now - self._credit_at) * _BYTES_PER_S, now
         if self._credit < 0 and not (urgent or self.overdue()):
+            return None
+        span, live = self.span, self._live
+        if live is None or span == self._stored_span:
             return None
         parts = _parts(live)
         fresh = {name: part for name, part in parts.items() if self._stored.get(name) != part.shape[1]}
@@ -128,7 +138,33 @@ class KeptEvidence:
 
     def rest(self) -> None:
         if self.span == self._stored_span:
-            self._live, self._stored = None, {}
+            self._evidence, self._stored = None, {}
+
+    @property
+    def _live(self) -> Evidence | None:
+        self._flush()
+        return self._evidence
+
+    def _twin(self) -> Self:
+        self._flush()
+        twin = copy.copy(self)
+        twin._waiting = []
+        return twin
+
+    def _flush(self) -> None:
+        if not (blocks := self._waiting):
+            return
+        assert self._evidence is not None
+        pairs = [(block.x, block.d) for block in blocks]
+        if self._end - self._start < _SMALL_BLOCK * len(blocks):
+            xs, ds = zip(*pairs, strict=True)
+            pairs = [(np.concatenate(xs, -1), np.concatenate(ds))]
+        for x, d in pairs:
+            self._evidence.add(
+                self._start, *((x * INT16_SCALE, d * INT16_SCALE) if d.dtype.kind == "i" else (x, d))
+            )
+            self._start += len(d)
+        self._waiting = []
 
     async def _read(self, position: int) -> tuple[Evidence, dict[str, int]]:
         return await self._gateway.call(lambda: self._decode(self._gateway.store.pieces(self._id), position))

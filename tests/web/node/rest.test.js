@@ -35,6 +35,18 @@ test("the list is paged, and whole", async () => {
   assert.ok(made.every(({ id }) => listed.has(id)));
 });
 
+test("a session says what its system is, once it has had samples", async () => {
+  const x = signal(2000).x;
+  const d = x.map((value, k) => 0.5 * value + 0.25 * (x[k - 1] ?? 0));
+  const model = await withStream({}, async (stream, session) => {
+    await assert.rejects(session.model(), { code: "too_few_samples", status: 409 });
+    await stream.process(x, d);
+    return session.model();
+  });
+  assert.ok(Math.abs(model.paths[0].gain.value - 0.75) < 1e-4);
+  assert.match(model.summary, /^Gain 0\.75/);
+});
+
 test("an imported state continues bit for bit", async () => {
   const { x, d } = signal(2000);
   const [state, expected] = await withStream({}, async (stream, session) => {
