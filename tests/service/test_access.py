@@ -77,7 +77,13 @@ def test_a_sessions_token_opens_its_own_part_of_that_session_alone(guarded, owne
         routes = every_route(guarded.url, session.id) + every_route(guarded.url, other.id)
         opened = {route for route in routes if http.request(*route).status_code != 403}
         assert http.get("/v1/access").json() == {"scope": scope, "session": session.id}
-    own = {("GET", ""), ("GET", "/weights"), ("GET", "/response"), ("GET", "/history")} | extra
+    own = {
+        ("GET", ""),
+        ("GET", "/weights"),
+        ("GET", "/response"),
+        ("GET", "/history"),
+        ("GET", "/model"),
+    } | extra
     general = {("GET", path) for path in ("/healthz", "/readyz", "/v1/access", "/v1/algorithms")}
     assert opened == general | {(method, f"/v1/sessions/{session.id}{suffix}") for method, suffix in own}
     assert refusal_of(guarded.url, other.id, "watch", additional_headers=headers).code == 4401
