@@ -1,11 +1,13 @@
 """How well the filters learn with no tuning: on simulated plants, hard signals and public recordings."""
 
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
-from benchmarks import hard_signals, learning, report
+from benchmarks import coloured_noise, hard_signals, learning, report
+from benchmarks.models import records
 from benchmarks.report import Target
 from tapwise import create_filter
 from tapwise.study.scenarios import PAPER_GAMMA, REFERENCE, Part, Scenario
@@ -21,7 +23,7 @@ def untuned(runs: list[list[Part]]) -> list[Target]:
     report.table("Given only the length (dB)", ["Filter", *PARTS], ([n, *f] for n, f in figures.items()))
     targets = [
         Target(f"default, {part}", figure, at_most=bound, unit="dB")
-        for part, figure, bound in zip(PARTS, figures[DEFAULT], (-33, -25, -25.5), strict=True)
+        for part, figure, bound in zip(PARTS, figures[DEFAULT], (-37, -29, -29), strict=True)
     ]
     scales = [{signal: scale} for signal in ("x_scale", "d_scale") for scale in (1e-6, 1e6)]
     change = max(np.abs(learning.part_figures(runs, **scale) - figures[DEFAULT]).max() for scale in scales)
@@ -31,6 +33,52 @@ def untuned(runs: list[list[Part]]) -> list[Target]:
         rate = np.mean([create_filter().process(part.x, part.d).updated[2000:] for part in steady])
         targets.append(Target(f"default, updates on a steady {kind} plant", 100 * rate, at_most=10, unit="%"))
     return targets
+
+
+def racing(runs: list[list[Part]], steady_runs: int) -> list[Target]:
+    default, pnlms = (
+        learning.samples_on_first_part(runs, -15, algorithm=name) for name in (DEFAULT, "pnlms")
+    )
+    return [
+        Target("default, samples to −15 dB, against pnlms's", default, at_most=pnlms),
+        Target(
+            "default, after a long steady run", coloured_noise.steady(steady_runs), at_most=-50, unit="dB"
+        ),
+    ]
+
+
+def noisy(runs: int) -> list[Target]:
+    rows, targets = [], []
+    for noise, bound in zip(coloured_noise.NOISES, (-43, -50, -48), strict=True):
+        for whiten in (False, "auto"):
+            figures, updates = coloured_noise.outcomes(noise, runs, whiten=whiten)
+            mean, short = learning.decibels(np.mean(10 ** (figures / 10))), np.mean(figures > bound)
+            rows.append(
+                [noise, str(whiten), np.median(figures), mean, f"{short:.1%}", f"{updates.mean():.1%}"]
+            )
+        targets += [
+            Target(f"default under {noise}, mean", mean, at_most=bound, unit="dB"),
+            Target(f"default under {noise}, updates", 100 * updates.mean(), at_most=10, unit="%"),
+        ]
+    header = ["Noise", "whiten", "Median (dB)", "Mean (dB)", "Runs short of the target", "Updates"]
+    report.table("The default under coloured noise", header, rows)
+    return targets
+
+
+def held_fixed() -> list[Target]:
+    """Learn on each record's first half, and simulate its second."""
+    rows = []
+    for name, taps in product(records.RECORDS, (32, 64, 128)):
+        x, d = (values.ravel() for values in records.load(name))
+        rows.append([name, taps, *(learning.unseen_fit(x, d, taps=taps, whiten=w) for w in (False, "auto"))])
+    report.table(
+        "Fit of the weights on unseen samples (%)", ["Record", "Taps", "whiten false", "default"], rows
+    )
+    gains = [new - old for *_, old, new in rows]
+    return [
+        Target("fit gained on unseen samples, mean", np.mean(gains), at_least=0, unit="points"),
+        Target("the same, least", min(gains), at_least=-3, unit="points"),
+    ]
 
 
 def adjustable(runs: list[list[Part]], alphas: int) -> list[Target]:
@@ -129,9 +177,10 @@ def main() -> None:
     count, few, alphas, long_samples = (4, 1, 3, 100_000) if args.quick else (400, 20, 25, 10_000_000)
     report.heading("Accuracy")
     runs = learning.draw_runs(count, seed=2)
-    targets = untuned(runs) + adjustable(runs, alphas) + coloured(5 * few) + hard(few, long_samples)
+    targets = noisy(count) + untuned(runs) + racing(runs, few) + adjustable(runs, alphas)
+    targets += coloured(5 * few) + hard(few, long_samples)
     if args.data.is_dir():
-        targets += recordings(args.data, few)
+        targets += recordings(args.data, few) + held_fixed()
     else:
         print(f"\nThe public recordings are not in {args.data}: skipped. Give their folder with --data.")
     report.targets("Targets", targets)

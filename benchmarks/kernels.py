@@ -5,11 +5,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
-from benchmarks import peers, report
+from benchmarks import peers, real_signals, report
 from benchmarks.report import Target
 from tapwise import Filter, create_filter
 from tapwise.study.plants import gaussian_input, sparse_plant
@@ -47,6 +47,8 @@ PYTHON_PEERS = {
 # The least speed as a multiple of the C loop's, and the lengths at which it must hold.
 SPEED_TARGETS = {NLMS: (1.5, (64, 512)), SM_NLMS: (3, LENGTHS), EZA: (2, LENGTHS), DEFAULT: (1, LENGTHS)}
 NLMS_GOAL = 2
+EVERY_SAMPLE = "eza-sm-nlms-adp, γ = 0"
+REAL_TARGETS = {DEFAULT: 1, EVERY_SAMPLE: 0.6}
 
 
 @dataclass(frozen=True)
@@ -124,6 +126,29 @@ def measure(lengths: tuple[int, ...], repeats: int) -> dict[tuple[str, int], Spe
         )
         for key, runner in field.items()
     }
+
+
+def real_targets(repeats: int) -> list[Target]:
+    """Each turn is a new filter on a whole record, so that converging is timed too."""
+
+    def one_pass(make: Callable, taps: int, x: np.ndarray, d: np.ndarray) -> list:
+        adaptive = make(taps=taps)
+        return [adaptive.process(x[k : k + BLOCK], d[k : k + BLOCK]) for k in range(0, len(d), BLOCK)]
+
+    makers = {DEFAULT: create_filter, EVERY_SAMPLE: partial(create_filter, gamma=0), C_LOOP: peers.CLoop}
+    rows, targets = [], []
+    for (record, (x, d)), taps in product(real_signals.records().items(), LENGTHS[:2]):
+        jobs = {name: partial(one_pass, make, taps, x, d) for name, make in makers.items()}
+        seconds = report.median_seconds(jobs, repeats)
+        ratios = {name: seconds[C_LOOP] / seconds[name] for name in REAL_TARGETS}
+        updates = sum(result.updates for result in jobs[DEFAULT]()) / len(d)
+        rows.append([record, taps, ratios[DEFAULT], f"{updates:.1%}", ratios[EVERY_SAMPLE]])
+        targets += [
+            Target(f"{name} / {C_LOOP}, {record}, {taps} taps", ratios[name], at_least=least, unit="×")
+            for name, least in REAL_TARGETS.items()
+        ]
+    report.table("Real signals, × C loop", ["Record", "Taps", DEFAULT, "Its updates", EVERY_SAMPLE], rows)
+    return targets
 
 
 def print_speeds(speeds: dict[tuple[str, int], Speed]) -> None:
@@ -241,6 +266,10 @@ def main() -> None:
     quick = report.parser(__doc__).parse_args().quick
     lengths, repeats, silent_samples = (LENGTHS[:2], 1, BLOCK) if quick else (LENGTHS, 15, SILENT_SAMPLES)
     report.heading("Kernels")
+    if real_signals.SHARED_DATA.is_dir():
+        report.targets("Speed on real signals", real_targets(repeats))
+    else:
+        print(f"\nThe public recordings are not in {real_signals.SHARED_DATA}: skipped.")
     speeds = measure(lengths, repeats)
     print_speeds(speeds)
     report.targets("Speed", speed_targets(speeds, lengths))

@@ -115,3 +115,10 @@ def weights_fit(x: Array, d: Array, **options: Any) -> float:
     y = sum(map(through, np.atleast_2d(f.weights), np.atleast_2d(x)))
     half = len(d) // 2
     return float(decibels(d[half:].var() / (d - y)[half:].var()))
+
+
+def unseen_fit(x: Array, d: Array, **options: Any) -> float:
+    """The fit in percent to the second half of a record, of the weights that the first half gave."""
+    f, half = create_filter(remove_dc=True, **options), len(d) // 2
+    f.process(x[:half], d[:half])
+    return float(100 * (1 - (d - through(f.weights, x - x.mean()))[half:].std() / d[half:].std()))

@@ -60,8 +60,10 @@ def test_echo_paths_are_learned_sooner_than_by_sm_nlms_that_knows_the_noise():
 @pytest.mark.parametrize("gamma", ["auto", PAPER_GAMMA])
 def test_affine_projection_is_three_times_as_fast_on_coloured_input(gamma):
     runs = learning.draw_runs(10, learning.COLOURED)
+    # Without whitening both pace their steps by one rule, so the projection is all that differs.
+    options = {"gamma": gamma, "whiten": False}
     slow, fast = (
-        learning.samples_on_first_part(runs, -15 if gamma == "auto" else -10, algorithm=name, gamma=gamma)
+        learning.samples_on_first_part(runs, -15 if gamma == "auto" else -10, algorithm=name, **options)
         for name in ("eza-sm-nlms-adp", "eza-sm-ap-adp")
     )
     assert 3 * fast <= slow
@@ -80,8 +82,9 @@ def test_the_silverbox():
 
 def test_thoracic_leads_explain_more_of_an_abdominal_one_together():
     leads = np.loadtxt(recording("instruments/FOETAL_ECG.dat")).T
-    alone = learning.error_reduction(leads[6], leads[1], taps=8)
-    assert learning.error_reduction(leads[6:], leads[1], taps=8, inputs=3) > alone > 5
+    # To cancel, the raw error is what counts.
+    alone = learning.error_reduction(leads[6], leads[1], taps=8, whiten=False)
+    assert learning.error_reduction(leads[6:], leads[1], taps=8, inputs=3, whiten=False) > alone > 5
 
 
 def test_a_complex_plant_comes_back_with_no_conjugate():

@@ -67,6 +67,7 @@ def test_numpy_numbers_serve_as_settings():
         "gamma": 0.5,
         "support": [0, 1],
         "regularization": "auto",
+        "whiten": "auto",
     }
 
 
@@ -80,7 +81,8 @@ def test_the_cost_of_a_huge_filter_is_known_without_making_it():
 
 
 def test_an_idle_filter_is_small():
-    assert cost(FilterSettings(taps=512)).state_bytes < 25_000
+    """The default keeps eight vectors of its length and its past samples. A session may take 100 kB."""
+    assert cost(FilterSettings(taps=512)).state_bytes < 42_000
 
 
 def test_a_change_is_merged_and_acts_on_the_next_sample():

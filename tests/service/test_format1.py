@@ -47,6 +47,7 @@ def test_a_stored_session_opens_and_continues(client, http, name):
     for field, value in entry["session"].items():
         found = session.info[field]
         assert found.items() >= value.items() if isinstance(value, dict) else found == value, field
+    assert session.info["params"].get("whiten", False) is False
     assert http.get(f"/v1/sessions/{session.id}/weights").json() == entry["weights"]
     with client.import_session(session.export_state()).stream() as stream:
         check_errors(stream.process(*following(entry)).error, entry)

@@ -43,7 +43,11 @@ Regularization = Annotated[
 PAPER_ALPHA_MAX = 1e-3
 
 
-class Normalised(Params):
+class Whitened(Params):
+    whiten: bool = Field(False, description="Adapt on signals whitened by the noise, while that is coloured.")
+
+
+class Normalised(Whitened):
     regularization: Regularization = "auto"
 
 
@@ -53,6 +57,10 @@ class Stepped(Normalised):
 
 class Selective(Normalised):
     gamma: Gamma = "auto"
+    whiten: Annotated[bool | Literal["auto"], or_auto] = Field(  # type: ignore[assignment]
+        "auto",
+        description='Adapt on signals whitened by the noise. "auto" does if gamma and regularization are.',
+    )
 
 
 class Za(Params):

@@ -11,7 +11,7 @@ from .engine import Arrays
 from .errors import FilterError
 from .settings import FilterSettings
 
-FORMAT = 1
+FORMAT = 2
 # Leaves a 64-bit position room to go on counting.
 MAX_POSITION = 1 << 62
 
@@ -27,7 +27,7 @@ class _Array(_Strict):
 
 
 class _Document(_Strict):
-    format: Annotated[int, Field(ge=FORMAT)]
+    format: Annotated[int, Field(ge=1)]
     settings: FilterSettings
     position: Annotated[int, Field(ge=0, le=MAX_POSITION)]
     arrays: dict[str, _Array] = Field(max_length=256)
@@ -84,7 +84,19 @@ class FilterState:
             detail = FilterError.from_validation(error).detail
             raise FilterError("bad_state", f"not a valid state: {detail[:500]}") from None
         arrays = {name: _decode(name, entry) for name, entry in parsed.arrays.items()}
-        return cls(parsed.settings, parsed.position, arrays)
+        return cls(parsed.settings, parsed.position, arrays).upgraded(parsed.format)
+
+    def upgraded(self, version: int) -> "FilterState":
+        """This state, which was stored in that format, in the present one."""
+        if version == FORMAT:
+            return self
+        # Format 1 knew no whitening, and its filters go on without.
+        settings, arrays = self.settings, self.arrays
+        if "whiten" in settings.params:
+            settings = settings.model_copy(update={"params": settings.params | {"whiten": False}})
+        if settings.remove_dc:
+            arrays = arrays | {"zeros": np.zeros(1, np.int64)}
+        return FilterState(settings, self.position, arrays)
 
 
 def require_layout(arrays: Arrays, expected: Arrays) -> None:

@@ -1,4 +1,4 @@
-"""A session as the store holds it: format 1. Every later release must read what this module writes."""
+"""A session as the store holds it. Every later release must read what this module writes."""
 
 import time
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tapwise.filters import FilterSettings, FilterState
+from tapwise.filters.state import FORMAT
 from tapwise.store import Row, StoreError, envelope
 from tapwise_client.wire import Array
 
@@ -98,6 +99,7 @@ def encode(record: Record) -> tuple[bytes, bytes]:
         "checkpoints": {
             role: {
                 "settings": checkpoint.state.settings.for_filter(),
+                "format": FORMAT,
                 "position": checkpoint.position,
                 "changes": checkpoint.changes,
                 "updates": checkpoint.updates,
@@ -156,4 +158,6 @@ def _checkpoint(role: str, fields: Json, arrays: envelope.Arrays) -> Checkpoint:
     prefix = f"{role}/"
     own = {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
     state = FilterState(FilterSettings.model_validate(fields["settings"]), fields["position"], own)
-    return Checkpoint(state, fields["changes"], fields["updates"])
+    if (version := fields.get("format", 1)) > FORMAT:
+        raise StoreError("newer_format", f"its filter has the newer format {version}: upgrade Tapwise")
+    return Checkpoint(state.upgraded(version), fields["changes"], fields["updates"])

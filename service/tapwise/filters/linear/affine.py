@@ -43,7 +43,7 @@ def _fill_gram(f: Frame, i: int, window: Any, gram: Any) -> None:
     """The lower triangle of X·Xᴴ. After an update on the sample before, all but one column is at hand."""
     panel = f.panel
     order, columns = panel.order, panel.order
-    if panel.gram_for == i + 1:
+    if panel.cached_for == i + 1:
         columns = 1
         for row in range(order - 1, 0, -1):
             for column in range(1, row + 1):
@@ -52,7 +52,7 @@ def _fill_gram(f: Frame, i: int, window: Any, gram: Any) -> None:
         for row in range(column, order):
             older, newer = ahead(window, -row * panel.inputs), ahead(window, -column * panel.inputs)
             gram[row * order + column] = correlate(f, older, newer)
-    panel.gram_for = i + 2
+    panel.cached_for = i + 2
 
 
 @helper

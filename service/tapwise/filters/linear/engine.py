@@ -14,6 +14,7 @@ from ..engine import Arrays, Cost, Engine
 from ..errors import FilterError
 from ..params import PAPER_ALPHA_MAX
 from ..samples import COMPLEX, REAL, require_stored_samples, require_usable
+from . import whitening
 from .loop import BAD_SAMPLES, DIVERGED
 from .panel import PANEL, RUNNING, RUNNING_COUNT, SIGNED, TICK, AlphaRule, Penalty, show_fixed
 from .simd import WIDTH
@@ -30,12 +31,17 @@ _UNSIGNED = [index for index, name in enumerate(RUNNING) if name not in SIGNED]
 
 
 @cache
-def _entry(kernel: Any, dtype: np.dtype) -> Callable[..., Any]:
-    state = array_type(PANEL), array_type(dtype)
+def _entry(kernel: Any, record: np.dtype, dtype: np.dtype) -> Callable[..., Any]:
+    state = array_type(PANEL), array_type(record), array_type(dtype), array_type(dtype)
     samples = array_type(dtype, 2, readonly=True), array_type(dtype, readonly=True)
     results = array_type(dtype), array_type(np.dtype(np.bool_)), array_type(REAL, 2)
     block = (*state, *samples, *results, numba.int64, numba.boolean, numba.float64)
     return entry(kernel, numba.types.Tuple(block))
+
+
+def record_of(*names: str) -> np.dtype:
+    """An algorithm's own numbers, which its kernel finds in `frame.own`."""
+    return np.dtype([(name, np.float64) for name in names])
 
 
 def _number(value: Any, otherwise: float) -> float:
@@ -55,19 +61,22 @@ class LinearEngine(Engine):
     # An update's cost over that of NLMS.
     passes: ClassVar[float] = 1
     penalty: ClassVar[Penalty] = Penalty.NONE
+    # Its own record, and how many of the first fields the kernel learns. The others are parameters.
+    record: ClassVar[np.dtype] = record_of("unused")
+    own_state: ClassVar[int] = 0
 
     def __init__(self, settings: FilterSettings) -> None:
         dtype = COMPLEX if settings.complex else REAL
         sizes = self.sizes(settings)
         self.taps, self.inputs, self.padded = settings.taps, settings.inputs, sizes["padded"]
         self.panels = np.zeros(1, PANEL)
-        self.set_panel(**sizes, penalty=self.penalty)
+        self.set_panel(**sizes, penalty=self.penalty, own_state=self.own_state)
+        self.owns, self.whitener = np.zeros(1, self.record), np.zeros(self.padded + whitening.SIZE, dtype)
         self.memory = np.zeros(self._elements(sizes), dtype)
         self.learned, kept = self.memory[: sizes["learned"]], sizes["learned"] + sizes["constants"]
         self.history = self.memory[kept : -sizes["past_desired"]].reshape(-1, settings.inputs).T
         self.desired = self.memory[-sizes["past_desired"] :]
         self._params: dict[str, Any] = {}
-        self._run = _entry(type(self).kernel, dtype)
         self.configure(settings)
 
     @classmethod
@@ -84,8 +93,8 @@ class LinearEngine(Engine):
             "learned": (len(cls.vectors) + 1) * padded,
             "constants": cls.constant_vectors * padded,
             "spare": cls.spare_vectors * padded,
-            "past": max(settings.taps + order - 1, TICK + _LAGS),
-            "past_desired": max(order - 1, TICK),
+            "past": max(settings.taps + order - 1, TICK + _LAGS) + whitening.OLDER,
+            "past_desired": max(order - 1, TICK) + whitening.OLDER,
         }
 
     @staticmethod
@@ -102,7 +111,10 @@ class LinearEngine(Engine):
         sizes = cls.sizes(settings)
         item_bytes, products = (16, 3) if settings.complex else (8, 1)
         work = products * cls.work(sizes) + cls.passes * _OVERHEAD_WORK
-        return Cost(item_bytes * cls._elements(sizes) + _OVERHEAD_BYTES, float(work))
+        return Cost(
+            item_bytes * (cls._elements(sizes) + sizes["padded"] + whitening.SIZE) + _OVERHEAD_BYTES,
+            float(work),
+        )
 
     def process(
         self,
@@ -115,8 +127,22 @@ class LinearEngine(Engine):
         adapt: bool,
         limit: float,
     ) -> int:
-        block = self.panels, self.memory, x, d, error, updated, traces, position, adapt, limit
-        updates, alpha, gamma = self._run(block)
+        updates, alpha, gamma = self._run(
+            (
+                self.panels,
+                self.owns,
+                self.memory,
+                self.whitener,
+                x,
+                d,
+                error,
+                updated,
+                traces,
+                position,
+                adapt,
+                limit,
+            )
+        )
         if updates >= 0:
             self.alpha, self.gamma = alpha, gamma
             return updates
@@ -133,6 +159,13 @@ class LinearEngine(Engine):
         for name, value in values.items():
             self.panels[name] = value
 
+    def set_own(self, **values: Any) -> None:
+        for name, value in values.items():
+            self.owns[name] = value
+
+    def kernel_for(self, params: dict[str, Any]) -> Any:
+        return type(self).kernel
+
     def configure(self, settings: FilterSettings) -> None:
         params = settings.params
         rule = AlphaRule[params.get("alpha_rule", "fixed").upper()]
@@ -140,7 +173,15 @@ class LinearEngine(Engine):
         if rule is AlphaRule.PRINTED:
             alpha_max = _number(params["alpha_max"], PAPER_ALPHA_MAX)
             alpha = _number(params["alpha"], alpha_max)
+        self._run = _entry(self.kernel_for(params), self.record, self.memory.dtype)
+        automatic = params.get("gamma") == params.get("regularization") == "auto"
+        whiten = params["whiten"] is True or (params["whiten"] == "auto" and automatic)
+        if not (whiten and self.panels["whitening"][0]):
+            self.whitener[:] = 0
+        if self._params.get("whiten") is False:  # what was not stored must not count
+            self.history[:, : whitening.OLDER] = self.desired[: whitening.OLDER] = 0
         self.set_panel(
+            whitening=whiten,
             selective="gamma" in params,
             paced=params.get("gamma") == "auto",
             # LMS has no regularization; its automatic step brings the guard with it.
@@ -174,6 +215,10 @@ class LinearEngine(Engine):
     def running(self) -> np.ndarray:
         return self.panels.view(REAL)[:RUNNING_COUNT]
 
+    @property
+    def own_running(self) -> np.ndarray:
+        return self.owns.view(REAL)[: self.own_state]
+
     def vector(self, index: int) -> np.ndarray:
         """A live view of one of the memory's vectors, as (inputs, taps) with the newest tap first."""
         end = (index + 1) * self.padded
@@ -183,7 +228,20 @@ class LinearEngine(Engine):
         """The whole state, live, without the padding."""
         vectors = {name: self.vector(index) for index, name in enumerate(self.vectors)}
         vectors["probe"] = self.vector(len(self.learned) // self.padded - 1)
-        return vectors | {"past_x": self.history, "past_d": self.desired, "running": self.running}
+        older = whitening.OLDER
+        state = vectors | {
+            "past_x": self.history[:, older:],
+            "past_d": self.desired[older:],
+            "running": self.running,
+        }
+        if self._params["whiten"] is False:
+            return state
+        return state | {
+            "whitener": self.whitener[self.padded :],
+            "raw_gradient": self.whitener[self.padded - self.taps * self.inputs : self.padded],
+            "older_x": self.history[:, :older],
+            "older_d": self.desired[:older],
+        }
 
     def get_weights(self) -> np.ndarray:
         return self.vector(0).copy()
@@ -192,7 +250,7 @@ class LinearEngine(Engine):
         self.vector(0)[...] = weights
 
     def reset(self) -> None:
-        self.learned[:] = self.running[:] = 0
+        self.learned[:] = self.running[:] = self.whitener[:] = self.own_running[:] = 0
         self._show_fixed()
 
     def realign(self, shift: int, past: np.ndarray) -> None:
@@ -202,7 +260,9 @@ class LinearEngine(Engine):
             self.vector(0)[:, : self.taps - shift] = weights[:, shift:]
         elif -self.taps < shift < 0:
             self.vector(0)[:, -shift:] = weights[:, :shift]
-        self.history[...] = past[:, -self.history.shape[1] :]
+        kept = min(past.shape[1], self.history.shape[1])
+        self.history[...] = 0
+        self.history[:, -kept:] = past[:, -kept:]
 
     def dump(self) -> Arrays:
         return {name: view.copy() for name, view in self.views().items()}
@@ -210,7 +270,7 @@ class LinearEngine(Engine):
     def load(self, arrays: Arrays, position: int) -> None:
         if arrays["running"][_UNSIGNED].min() < 0:
             raise FilterError("bad_state", "array 'running' holds a negative power")
-        for name in ("past_x", "past_d"):
+        for name in arrays.keys() & {"past_x", "past_d", "older_x", "older_d"}:
             require_stored_samples(name, arrays[name])
         for name, view in self.views().items():
             view[...] = arrays[name]

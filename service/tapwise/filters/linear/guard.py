@@ -6,9 +6,9 @@ On healthy signals neither guard acts, and the filter is the textbook one.
 from typing import Any
 
 from ..compiler import helper, inlined
-from .levels import foreign_power, mean_power, tick_share
+from .levels import foreign_power, last_tick, mean_power, tick_share
 from .panel import TICK, TINY, Frame
-from .passes import energy_of
+from .passes import energy_of, predict
 from .scalars import ahead, power
 
 # Steps shrink once ‖x‖² is below a floor, which is this share of its usual value...
@@ -30,6 +30,8 @@ _RECENT_SHARE, _FADE_LENGTHS = 0.55, 2.0
 # It is the whole of the recent ‖x‖² once the last tick had less than this share of the recent power. The
 # automatic gamma shortens such steps by itself.
 _CUT_OFF = 0.01
+# So many exact zeros in a row are a dropout; and so is one, where y has this share of the usual power of d.
+DROPOUT_ZEROS, _TELLING_OUTPUT = 4, 0.25
 
 
 @inlined
@@ -102,3 +104,30 @@ def is_lost(f: Frame, x_now: float, d_now: float) -> bool:
         if white_output > _IMPLAUSIBLE * max(d_now, panel.d_level):
             return True
     return panel.stray_samples > panel.length + 4 * TICK
+
+
+@inlined
+def is_lost_unseen(raw: Frame, i: int) -> bool:
+    """The same at an onset that whitening hides, as it turns a step in x into a brief spike."""
+    panel = raw.panel
+    window, tick = ahead(raw.line, i * panel.inputs), TICK * panel.inputs
+    for age in range(3):
+        if not mean_power(ahead(last_tick(raw, window), -age * tick), tick) > _ONSET * panel.x_level > 0:
+            return False
+    heard = mean_power(ahead(raw.desired, i - 8 * TICK), 8 * TICK)
+    loudest = max(heard, mean_power(ahead(raw.desired, i - TICK), TICK))
+    return power(raw.desired[i - 1] - predict(raw, ahead(window, -panel.inputs))) > _IMPLAUSIBLE * loudest
+
+
+@inlined
+def is_dropout(panel: Any, d: Any, y: Any, reach: int) -> bool:
+    """Whether d, which has been alive, has gone to exact zeros, as a muted or lost sensor's does.
+
+    `d` points at the sample. Whitening spreads a dropout over `reach` more.
+    """
+    if d[0] != 0 and not reach:
+        return False
+    found = d[0] == 0 and power(y) > _TELLING_OUTPUT * panel.d_level
+    for lag in range(0, reach + 1, DROPOUT_ZEROS):
+        found |= d[-lag] == 0 and d[-lag - 1] == 0 and d[-lag - 2] == 0 and d[-lag - 3] == 0
+    return found and panel.guarded != 0 and panel.d_level > 0

@@ -5,8 +5,8 @@ from typing import Any
 from pydantic import Field
 
 from ..compiler import inlined, kernel
-from ..engine import Algorithm, Params
-from ..params import PositiveOrAuto, Rza, Za
+from ..engine import Algorithm
+from ..params import PositiveOrAuto, Rza, Whitened, Za
 from .engine import LinearEngine
 from .guard import audibility
 from .loop import drive
@@ -51,7 +51,7 @@ def _run(block: Any) -> Any:
     return drive(_update, block)
 
 
-class LmsParams(Params):
+class LmsParams(Whitened):
     mu: PositiveOrAuto = Field(
         "auto", description="The step. It diverges above about 2 / (taps · power of x)."
     )

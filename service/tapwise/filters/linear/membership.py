@@ -1,14 +1,22 @@
 """Set-membership NLMS, which steps along x, plain and with each penalty, fixed or adjustable."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..compiler import inlined, kernel
-from ..engine import Algorithm
+from ..engine import Algorithm, Arrays
+from ..errors import FilterError
 from ..params import Adjustable, Eza, Rza, Selective, Za
-from .engine import LinearEngine
-from .loop import drive
+from .automatic import state as automatic
+from .automatic.step import is_resting, set_bound, update
+from .engine import LinearEngine, record_of
+from .loop import drive, drive_at_own_pace
 from .panel import Frame, Penalty
 from .projection import OWN_ENERGY, VECTORS, project
+
+if TYPE_CHECKING:
+    from ..settings import FilterSettings
+
+_RECORD = record_of(*automatic.FIELDS)
 
 
 @inlined
@@ -21,12 +29,30 @@ def _run(block: Any) -> Any:
     return drive(_update, block)
 
 
+@kernel
+def _run_automatic(block: Any) -> Any:
+    return drive_at_own_pace(update, set_bound, is_resting, block)
+
+
 class SmNlms(LinearEngine):
+    record = _RECORD  # one type, so that the default shares their kernel
     kernel, vectors, passes = _run, VECTORS[:2], 3
 
 
 class ZaSmNlms(SmNlms):
-    penalty, vectors, spare_vectors, passes = Penalty.ZA, VECTORS, 1, 7
+    penalty, vectors, spare_vectors, passes = Penalty.ZA, (*VECTORS, "gradient"), 1, 7
+
+    def configure(self, settings: "FilterSettings") -> None:
+        # Where the guards shorten steps, no equation is promised, and a gradient that is a tick old will do.
+        keeps = settings.params["whiten"] is not False and settings.params["regularization"] == "auto"
+        if keeps != self.panels["keeps_gradient"][0]:
+            self.vector(len(VECTORS))[...] = 0
+        self.set_panel(keeps_gradient=keeps)
+        super().configure(settings)
+
+    def views(self) -> Arrays:
+        unused = () if self.panels["keeps_gradient"][0] else ("gradient",)
+        return {name: view for name, view in super().views().items() if name not in unused}
 
 
 class RzaSmNlms(ZaSmNlms):
@@ -35,6 +61,43 @@ class RzaSmNlms(ZaSmNlms):
 
 class EzaSmNlms(ZaSmNlms):
     penalty = Penalty.EZA
+
+
+class Default(EzaSmNlms):
+    """With nothing given it follows automatic/. Given a number, or `whiten` false, it is as its siblings."""
+
+    vectors, record, own_state = EzaSmNlms.vectors + automatic.VECTORS, _RECORD, len(automatic.FIELDS)
+
+    def kernel_for(self, params: dict[str, Any]) -> Any:
+        return _run_automatic if _is_automatic(params) else _run
+
+    def configure(self, settings: "FilterSettings") -> None:
+        if self._params and _is_automatic(self._params) != _is_automatic(settings.params):
+            # Only the weights and the signals' levels mean the same under both rules.
+            self.learned[self.padded : -self.padded] = self.own_running[:] = 0
+            self.set_panel(caution=0, kappa=0)
+        super().configure(settings)
+
+    def views(self) -> Arrays:
+        views = super().views()
+        if _is_automatic(self._params):
+            return views | {"automatic": self.own_running}
+        return {name: view for name, view in views.items() if name not in automatic.VECTORS}
+
+    def load(self, arrays: Arrays, position: int) -> None:
+        super().load(arrays, position)
+        if any(self.owns[name][0] < 0 for name in automatic.FIELDS if name not in automatic.SIGNED):
+            raise FilterError("bad_state", "array 'automatic' holds a negative power")
+
+
+def _is_automatic(params: dict[str, Any]) -> bool:
+    given = {params[name] for name in ("gamma", "alpha", "beta", "regularization")} - {"auto"}
+    return (
+        bool(params["whiten"])
+        and not given
+        and params["alpha_max"] is None
+        and params["alpha_rule"] == "tracking"
+    )
 
 
 class ZaFixed(Za, Selective):
@@ -66,7 +129,7 @@ ALGORITHMS = [
         "eza-sm-nlms-adp",
         "The default. Needs only a length, and gains most where few taps matter.",
         EzaAdjustable,
-        EzaSmNlms,
+        Default,
     ),
     Algorithm(
         "rza-sm-nlms-adp",

@@ -42,6 +42,9 @@ _LEAK = 0.9
 # It forgets this many times as fast while the error is well above the noise.
 _SURPRISE_LEAK = 3.0
 _COLOUR_TICKS = 16
+# An x this many times its usual power is back from a fade. The noise may be back with it, so caution scales
+# too.
+RETURN = 1000.0
 # gamma over the error's rms: low while most of the error can be learned, high once it is noise.
 # Gaussian noise passes the high bound on one sample in fifteen.
 _LOW_BOUND, _HIGH_BOUND = 0.05, 1.85
@@ -66,7 +69,7 @@ def cast_vote(panel: Any, vote: float) -> None:
 
 
 @inlined
-def _whiteness(f: Frame, window: Any, x_now: float) -> float:
+def whiteness_of(f: Frame, window: Any, x_now: float) -> float:
     """1 for white input, and towards 0 as its colour slows learning below the Kalman filter's rate."""
     panel = f.panel
     recent, count = last_tick(f, window), TICK * panel.inputs
@@ -113,7 +116,7 @@ def _revise(panel: Any, energy: float, whiteness: float) -> None:
 @inlined
 def set_pace(f: Frame, window: Any, x_now: float, adapt: bool) -> None:
     panel = f.panel
-    energy, whiteness = typical_energy(panel), _whiteness(f, window, x_now)
+    energy, whiteness = typical_energy(panel), whiteness_of(f, window, x_now)
     if panel.order > 1:
         # Affine projection whitens x, until its loading grows with caution.
         whiteness += (1.0 - whiteness) * (energy / (energy + panel.caution)) ** 3
@@ -132,4 +135,6 @@ def set_pace(f: Frame, window: Any, x_now: float, adapt: bool) -> None:
 @inlined
 def paced_energy(panel: Any, energy: float) -> float:
     """What to normalise a step by in place of ‖x‖², if that is more."""
-    return (energy + panel.caution) / (1.0 + panel.boost)
+    usual = panel.length * panel.x_level
+    caution = panel.caution * (energy / usual) if energy > RETURN * usual > 0 else panel.caution
+    return (energy + caution) / (1.0 + panel.boost)

@@ -26,11 +26,14 @@ _SIZES = (
     "order",  # of an affine projection
     "penalty",
     "alpha_rule",
+    "own_state",  # the leading fields of the algorithm's own record that it learns
 )
 _SWITCHES = (
     "selective",  # errors within gamma cause no update
     "guarded",  # regularization is "auto"
     "paced",  # gamma is "auto"
+    "keeps_gradient",  # the penalty's gradient is worked out once a tick, and not for each update
+    "whitening",  # coloured errors are whitened
 )
 _PARAMETERS = (
     "mu",
@@ -39,17 +42,12 @@ _PARAMETERS = (
     "fixed_alpha",  # negative for "auto"
     "alpha_max",
     "fixed_width",  # epsilon, or 1/beta; 0 for "auto"
-    "proportion",
-    "least_gain",
-    "least_peak",
-    "forgetting",
-    "haste",
 )
 
 # Last for one block only.
 _NOTES = (
     "diverged",
-    "gram_for",  # 1 + the sample whose Gram matrix follows from the one at hand
+    "cached_for",  # 1 + the sample for which the spare vectors hold something of use
 )
 
 # The running state, in the order in which it is stored: append only. All zeros is a fresh filter.
@@ -141,10 +139,12 @@ class Frame(NamedTuple):
     Inputs are interleaved, so that the window of x for any number of them is one run of memory.
     """
 
-    panel: Any
+    panel: Any  # what all algorithms share
+    own: Any  # the algorithm's own record
     weights: Any  # followed by the other learned vectors, then the constants
     line: Any  # x: the first sample's window starts here, and each next one `inputs` further on
     desired: Any  # d: the block's first sample, with the past ones before it
     spare: Any
     padded: int
     edge: Any  # masks the padding out of a window's first vector
+    position: int  # of the block's first sample

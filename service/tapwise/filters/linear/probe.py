@@ -35,7 +35,7 @@ def hears_plant(f: Frame, window: Any, d: Any, x_now: float) -> bool:
     energy = max(energy_of(f, window), panel.length * x_now)
     if energy <= SILENCE:
         return False
-    probe = Frame(panel, shadow, f.line, f.desired, f.spare, f.padded, f.edge)
+    probe = Frame(panel, f.own, shadow, f.line, f.desired, f.spare, f.padded, f.edge, f.position)
     e = d - predict(f, window)
     left = e - predict(probe, window)
     step_along(probe, window, window, left * (_STEP / energy))

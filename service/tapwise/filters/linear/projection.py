@@ -17,12 +17,13 @@ from .panel import SILENCE, AlphaRule, Frame, Penalty
 from .passes import energy_of, step_along
 from .penalty import choose_alpha, printed_alpha, survey_penalty, track_alpha
 from .scalars import ahead, power, size
-from .simd import conj, fma, lanes, load, splat, store, total, zeros
+from .simd import conj, fma, lanes, load, parts, splat, store, total, zeros
 
 # What the engine keeps for these filters, in this order; ψ only with a penalty.
 VECTORS: tuple[str, ...] = ("weights", "step_sensitivity", "alpha_sensitivity")
 # Passed for `norm` when the direction is x itself.
 OWN_ENERGY = -1.0
+_LONGEST_PULL = 0.1  # of the penalty's width, for an update along a gradient that was kept
 
 
 @inlined
@@ -43,12 +44,23 @@ def relaxation(panel: Any, energy: float, trust: float) -> float:
 
 
 @inlined
-def _sensitivities(f: Frame, window: Any, tracking: bool) -> tuple[Any, Any]:
+def _along(f: Frame, window: Any, gradient: Any) -> tuple[Any, float]:
+    """pᵀx and ‖x‖²."""
+    along, energy, mask = zeros(window), splat(0.0), f.edge
+    for k in range(0, f.padded, lanes(window)):
+        x = mask * load(window, k)
+        along, energy, mask = fma(load(gradient, k), x, along), fma(parts(x), parts(x), energy), splat(1.0)
+    return total(along), total(energy)
+
+
+@inlined
+def _sensitivities(f: Frame, window: Any, paced: bool, tracking: bool) -> tuple[Any, Any]:
     """φᵀx and ψᵀx."""
     to_step = to_alpha = zeros(window)
     for k in range(0, f.padded, lanes(window)):
         x = load(window, k)
-        to_step = fma(load(f.weights, f.padded + k), x, to_step)
+        if paced:
+            to_step = fma(load(f.weights, f.padded + k), x, to_step)
         if tracking:
             to_alpha = fma(load(f.weights, 2 * f.padded + k), x, to_alpha)
     return total(to_step), total(to_alpha)
@@ -66,7 +78,18 @@ def project(
     panel, gradient = f.panel, f.spare
     penalised, tracking = panel.penalty != Penalty.NONE, panel.alpha_rule == AlphaRule.TRACKING
     zero = 0.0 * e
-    along, energy = survey_penalty(f, window, gradient) if penalised else (zero, energy_of(f, window))
+    along, energy = zero, 0.0
+    if not penalised:
+        energy = energy_of(f, window)
+    elif panel.keeps_gradient:
+        gradient = ahead(f.weights, len(VECTORS) * f.padded)
+        along, energy = _along(f, window, gradient)
+        # Afresh at the tick's first update, and for a pull so long that it would go on past zero.
+        if panel.vote_count == 0 or panel.alpha > _LONGEST_PULL * panel.width**2 * energy:
+            along, energy = survey_penalty(f, window, gradient)
+        panel.vote_count += 0.0 if panel.paced else 1.0
+    else:
+        along, energy = survey_penalty(f, window, gradient)
     if norm == OWN_ENERGY:
         norm = energy + panel.regularization
     if energy <= SILENCE or norm <= SILENCE:
@@ -86,30 +109,31 @@ def project(
             if panel.alpha_rule == AlphaRule.PRINTED:
                 printed_alpha(panel, e, shrink, mu, norm, along)
 
-    to_step, to_alpha = _sensitivities(f, window, tracking)
+    to_step, to_alpha = _sensitivities(f, window, panel.paced, tracking)
     excess, rate = e * shrink, relax * inverse
     if panel.paced:
         cast_vote(panel, (excess.conjugate() * to_step).real * rate)
     if tracking:
         track_alpha(panel, (excess.conjugate() * to_alpha).real * (trust * trust))
     gains = mu * e * relax, excess * rate, -to_step * rate, pull * along * inverse - to_alpha * rate
-    return True, _move(f, window, direction, basis, gains, -pull)
+    return True, _move(f, window, direction, basis, gains, gradient, -pull)
 
 
 @inlined
-def _move(f: Frame, window: Any, direction: Any, basis: Any, gains: Any, push: Any) -> Any:
+def _move(f: Frame, window: Any, direction: Any, basis: Any, gains: Any, gradient: Any, push: Any) -> Any:
     """Move w, φ and ψ in one pass, and return the next sample's output."""
     panel = f.panel
     penalised, tracking = panel.penalty != Penalty.NONE, panel.alpha_rule == AlphaRule.TRACKING
     to_step, to_alpha = ahead(f.weights, f.padded), ahead(f.weights, 2 * f.padded)
     following, keep = ahead(window, panel.inputs), 1.0 - panel.leak
-    y, mask = zeros(window), f.edge
+    y, mask, paced = zeros(window), f.edge, panel.paced
     for k in range(0, f.padded, lanes(window)):
         z, b = conj(mask * load(direction, k)), conj(mask * load(basis, k))
         w = fma(gains[0], z, load(f.weights, k))
-        store(to_step, k, fma(gains[1], z, fma(gains[2], b, keep * load(to_step, k))))
+        if paced:
+            store(to_step, k, fma(gains[1], z, fma(gains[2], b, keep * load(to_step, k))))
         if penalised:
-            p = load(f.spare, k)
+            p = load(gradient, k)
             w = fma(push, p, w)
             if tracking:
                 store(to_alpha, k, fma(push, p, fma(gains[3], b, load(to_alpha, k))))

@@ -11,7 +11,7 @@ from ..compiler import inlined, kernel
 from ..engine import Algorithm, Arrays
 from ..errors import FilterError
 from ..params import Amount, Selective, Stepped
-from .engine import LinearEngine
+from .engine import LinearEngine, record_of
 from .loop import drive
 from .panel import TINY, Frame
 from .projection import VECTORS, project, shrinkage
@@ -44,11 +44,11 @@ def _update(f: Frame, _i: int, window: Any, e: Any, trust: float) -> tuple[bool,
     least, base, slope = 0.0, 1.0, 0.0
     if not panel.constants:
         sizes, peak = _sum_above(f, 0.0)
-        if panel.least_gain > 0:
-            least = panel.least_gain * max(peak, panel.least_peak)
+        if f.own.least_gain > 0:
+            least = f.own.least_gain * max(peak, f.own.least_peak)
             sizes = _sum_above(f, least)[0]
         if sizes > TINY:
-            share = panel.proportion * (shrinkage(panel, e) if panel.selective else 1.0)
+            share = f.own.proportion * (shrinkage(panel, e) if panel.selective else 1.0)
             base, slope = 1.0 - share, share * panel.length / sizes
     norm, energy, mask = splat(0.0), splat(0.0), f.edge
     for k in range(0, f.padded, lanes(window)):
@@ -61,7 +61,7 @@ def _update(f: Frame, _i: int, window: Any, e: Any, trust: float) -> tuple[bool,
         norm = fma(parts(gains * x), parts(x), norm)
         energy = fma(parts(x), parts(x), energy)
         mask = splat(1.0)
-    mean_gain = panel.proportion if panel.constants else 1.0
+    mean_gain = f.own.proportion if panel.constants else 1.0
     least_norm = _LEAST_NORM * mean_gain * total(energy) if panel.guarded else 0.0
     return project(
         f, window, direction, direction, max(total(norm) + panel.regularization, least_norm), e, trust
@@ -110,11 +110,12 @@ class OracleParams(Selective):
 
 class Proportionate(LinearEngine):
     kernel, spare_vectors, passes = _run, 1, 4
+    record = record_of("proportion", "least_gain", "least_peak")
 
     def configure(self, settings: FilterSettings) -> None:
         super().configure(settings)
         params = settings.params
-        self.set_panel(
+        self.set_own(
             proportion=params.get("kappa", 1.0),
             least_gain=params.get("rho", 0.0),
             least_peak=params.get("delta", 0.0),
@@ -134,7 +135,7 @@ class Oracle(SmProportionate):
 
     def configure(self, settings: FilterSettings) -> None:
         super().configure(settings)
-        self.set_panel(proportion=len(settings.params["support"]) / self.support.size)
+        self.set_own(proportion=len(settings.params["support"]) / self.support.size)
         self.support[...] = 0
         self.support[np.divmod(settings.params["support"], self.taps)] = 1
         self._confine()

@@ -12,12 +12,13 @@ import numpy as np
 from pydantic import Field
 
 from ..compiler import inlined, kernel
-from ..engine import Algorithm, Arrays, Params
-from ..params import AmountOrAuto, or_auto
-from .engine import LinearEngine
+from ..engine import Algorithm, Arrays
+from ..params import AmountOrAuto, Whitened, or_auto
+from .engine import LinearEngine, record_of
 from .guard import levelled
 from .levels import NOISE_HEADROOM
 from .loop import drive
+from .pace import RETURN
 from .panel import SILENCE, TINY, Frame
 from .passes import energy_of, step_along
 from .projection import relaxation
@@ -37,6 +38,16 @@ _AUTO_CEILING, _SAFETY_CEILING = 100.0, 1e12
 
 
 @inlined
+def _follow_level(f: Frame, diagonal: Any) -> None:
+    """After a fade, what it taught counts as if it had been as loud. Caution holds the last level of x."""
+    panel = f.panel
+    if panel.x_level > RETURN * panel.caution > 0:
+        for j in range(f.padded - panel.length, f.padded):
+            diagonal[j] *= panel.caution / panel.x_level
+    panel.caution = panel.x_level
+
+
+@inlined
 def _update(f: Frame, _i: int, window: Any, e: Any, trust: float) -> tuple[bool, Any]:
     panel, gain = f.panel, f.spare
     energy = energy_of(f, window)
@@ -47,8 +58,8 @@ def _update(f: Frame, _i: int, window: Any, e: Any, trust: float) -> tuple[bool,
         weight *= levelled(panel, energy)
     if weight <= SILENCE:
         return False, e
-    haste = min(max(panel.error_power / (NOISE_HEADROOM * panel.noise + TINY), 1.0), panel.haste)
-    forgetting = 1.0 - (1.0 - panel.forgetting) * weight * haste
+    haste = min(max(panel.error_power / (NOISE_HEADROOM * panel.noise + TINY), 1.0), f.own.haste)
+    forgetting = 1.0 - (1.0 - f.own.forgetting) * weight * haste
     ceiling = _AUTO_CEILING if panel.guarded else _SAFETY_CEILING
     # Before x has a usual level, the whole ‖x‖² stands in for it, which damps the first, wild fits.
     first = ceiling = ceiling / (max(energy / panel.length, panel.x_level) if panel.x_level > 0 else energy)
@@ -59,6 +70,8 @@ def _update(f: Frame, _i: int, window: Any, e: Any, trust: float) -> tuple[bool,
     for k in range(0, f.padded, lanes(window)):
         store(gain, k, zeros(window))
     diagonal, column = ahead(f.weights, f.padded), ahead(f.weights, 2 * f.padded)
+    if panel.guarded:
+        _follow_level(f, diagonal)
     spread = forgetting / weight
     for j in range(f.padded - panel.length, f.padded):
         # Column j of U is stored without its 1: it holds zeros from row j on, so whole vectors can be taken.
@@ -84,7 +97,7 @@ def _run(block: Any) -> Any:
     return drive(_update, block)
 
 
-class RlsParams(Params):
+class RlsParams(Whitened):
     forgetting: Annotated[Annotated[float, Field(ge=0.5, le=1)] | Literal["auto"], or_auto] = Field(
         "auto", description='The factor lambda. "auto" remembers eight filter lengths; 1 forgets nothing.'
     )
@@ -96,6 +109,7 @@ class RlsParams(Params):
 
 class Rls(LinearEngine):
     kernel, vectors, spare_vectors = _run, ("weights", "diagonal"), 1
+    record = record_of("forgetting", "haste")
 
     @classmethod
     def sizes(cls, settings: FilterSettings) -> dict[str, int]:
@@ -111,9 +125,9 @@ class Rls(LinearEngine):
         memory = max(_MEMORY_LENGTHS * self.taps * self.inputs, _LEAST_MEMORY)
         forgetting = settings.params["forgetting"]
         if forgetting == "auto":
-            self.set_panel(forgetting=1 - 1 / memory, haste=_HASTE)
+            self.set_own(forgetting=1 - 1 / memory, haste=_HASTE)
         else:
-            self.set_panel(forgetting=forgetting, haste=1)
+            self.set_own(forgetting=forgetting, haste=1)
 
     def _triangle(self) -> tuple[np.ndarray, np.ndarray]:
         """U's columns, live, and which of their elements are in use."""

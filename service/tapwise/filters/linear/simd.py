@@ -100,11 +100,15 @@ def _multiply_add(builder: Any, is_complex: list[bool], a: Any, b: Any, c: Any =
     return builder.fmul(a, b) if c is None else _llvm(builder, "fmuladd", a, b, c)
 
 
+def _squared(builder: Any, is_complex: list[bool], vector: Any) -> Any:
+    squares = builder.fmul(vector, vector)
+    return builder.fadd(squares, _swap_parts(builder, squares)) if is_complex[0] else squares
+
+
 def _magnitude(builder: Any, is_complex: list[bool], vector: Any) -> Any:
     if not is_complex[0]:
         return _llvm(builder, "fabs", vector)
-    squares = builder.fmul(vector, vector)
-    return _llvm(builder, "sqrt", builder.fadd(squares, _swap_parts(builder, squares)))
+    return _llvm(builder, "sqrt", _squared(builder, is_complex, vector))
 
 
 def _maximum(builder: Any, _is_complex: Any, a: Any, b: Any) -> Any:
@@ -175,6 +179,20 @@ def sign(_typing: Any, vector: Any) -> Any:
 @intrinsic
 def maximum(_typing: Any, a: Any, b: Any) -> Any:
     return Vector(False)(a, b), _on_vectors(_maximum)
+
+
+@intrinsic
+def minimum(_typing: Any, a: Any, b: Any) -> Any:
+    def emit(builder: Any, _: Any, first: Any, second: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", first, second), first, second)
+
+    return Vector(False)(a, b), _on_vectors(emit)
+
+
+@intrinsic
+def squared(_typing: Any, vector: Any) -> Any:
+    """|v|²."""
+    return Vector(False)(vector), _on_vectors(_squared)
 
 
 # The Taylor series to this degree is within 1e-14 of exp over ±ln(2)/2.

@@ -6,7 +6,9 @@ import numba
 import numpy as np
 
 from ..compiler import array_type, entry, kernel
-from ..engine import Cost, Engine
+from ..engine import Arrays, Cost, Engine
+from ..errors import FilterError
+from ..linear.guard import DROPOUT_ZEROS
 from ..samples import COMPLEX, LARGEST, REAL, require_usable
 from ..settings import FilterSettings
 from .stage import Stage
@@ -38,10 +40,21 @@ def _centre(x: np.ndarray, d: np.ndarray, means: np.ndarray, out: np.ndarray, se
     return usable
 
 
+@kernel
+def _blank_dropouts(d: np.ndarray, centred: np.ndarray, taken: np.ndarray, zeros: int) -> int:
+    """Move to `taken` what centring has made of a dropout of d. `zeros` counts the run of them so far."""
+    for i in range(len(d)):
+        zeros = min(zeros + 1, DROPOUT_ZEROS) if d[i] == 0 else 0
+        if zeros == DROPOUT_ZEROS:
+            taken[i], centred[i] = centred[i], 0.0
+    return zeros
+
+
 class OffsetRemover(Stage):
     """The same high-pass on every channel, which therefore leaves the system between them as it is.
 
-    The first mean is the first sample, so that an offset of any size is gone at once.
+    The first mean is the first sample, so that an offset of any size is gone at once. A guarded filter is
+    shown a dropout of d as the exact zeros that it is, and not as the mean's fading tail.
     """
 
     def __init__(self, settings: FilterSettings, inner: Engine) -> None:
@@ -49,6 +62,11 @@ class OffsetRemover(Stage):
         dtype = COMPLEX if settings.complex else REAL
         self.memory = max(_MEMORY_SAMPLES, _MEMORY_LENGTHS * settings.taps)
         self.arrays["means"] = np.zeros(settings.inputs + 1, dtype)
+        self.arrays["zeros"] = np.zeros(1, np.int64)
+        self._guarded = _is_guarded(settings)
+        self._blank = entry(
+            _blank_dropouts, array_type(dtype, readonly=True), *[array_type(dtype)] * 2, numba.int64
+        )
         samples = array_type(dtype, 2, readonly=True), array_type(dtype, readonly=True)
         self._centre = entry(
             _centre, *samples, array_type(dtype), array_type(dtype, 2), numba.int64, numba.int64
@@ -58,6 +76,15 @@ class OffsetRemover(Stage):
     def cost(cls, settings: FilterSettings) -> Cost:
         return Cost(16 * (settings.inputs + 1), _WORK * (settings.inputs + 1))
 
+    def configure(self, settings: FilterSettings) -> None:
+        self._guarded = _is_guarded(settings)
+        super().configure(settings)
+
+    def load(self, arrays: Arrays, position: int) -> None:
+        if not 0 <= arrays["zeros"][0] <= DROPOUT_ZEROS:
+            raise FilterError("bad_state", f"array 'zeros' must be from 0 to {DROPOUT_ZEROS}")
+        super().load(arrays, position)
+
     def process(
         self, x: np.ndarray, d: np.ndarray, error: Any, updated: Any, traces: Any, position: int, *rest: Any
     ) -> int:  # type: ignore[override]
@@ -65,7 +92,18 @@ class OffsetRemover(Stage):
         centred = np.empty((len(means), len(d)), means.dtype)
         if not self._centre(x, d, means, centred, position, self.memory):
             require_usable(x, d)
+        taken, zeros = np.zeros(len(d), means.dtype), 0
+        if self._guarded:
+            zeros = self._blank(d, centred[-1], taken, self.arrays["zeros"][0])
         updates = self.inner.process(centred[:-1], centred[-1], error, updated, traces, position, *rest)
-        self.arrays["means"] = means
+        error += taken
+        self.arrays["means"], self.arrays["zeros"][0] = means, zeros
         self.mirror()
         return updates
+
+
+def _is_guarded(settings: FilterSettings) -> bool:
+    return (
+        "whiten" in settings.params
+        and settings.params.get("regularization", settings.params.get("mu")) == "auto"
+    )
