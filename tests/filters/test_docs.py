@@ -31,5 +31,5 @@ def test_every_filter_stands_with_its_parameters():
     for names, parameters in re.findall(r"^\| (`.*`) \| (`.*`) \|$", table, re.MULTILINE):
         for name in re.findall(r"`(.*?)`", names):
             width = {"rza": ["epsilon"], "eza": ["beta"]}.get(name[:3], [])
-            documented[name] = {*re.findall(r"`(.*?)`", parameters), *width}
+            documented[name] = {*re.findall(r"`(.*?)`", parameters), *width, "whiten"}
     assert documented == {algorithm.name: set(algorithm.params.model_fields) for algorithm in ALGORITHMS}

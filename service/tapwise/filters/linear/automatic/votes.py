@@ -28,6 +28,9 @@ _ALARM, _SURPRISED_ALARM, _SURPRISE = 5.8, 1.6, 2.2
 _DRIFT_ALARM = 2.1
 # u rises by these multiples of what the votes measure: a sudden change is only partly in them yet.
 _SUDDEN, _GRADUAL = 4.3, 0.57
+# Lasting moves with this many times the power that the present ones would add up to are a spike's. Under
+# coloured x the moves' sizes vary too much to tell.
+_SWAMPED = 20.0
 _NEW_ACTIVE = 0.1  # of the taps, at the least, in a plant that is wholly new
 
 
@@ -70,6 +73,8 @@ def take_moves(f: Frame, samples: float, step: float) -> float:
             keep_lasting,
         )
         _count(f, near_vote, far_vote, samples, learned)
+    if total(of_lasting) * (1.0 - keep_lasting**2) * own.whiteness > _SWAMPED * total(of_moves):
+        _forget_lasting(f)
     return total(of_estimates) / panel.length
 
 
@@ -92,12 +97,18 @@ def _count(f: Frame, recent: Any, lasting: Any, samples: float, learned: float) 
     if excess > own.variance:
         own.active = max(own.active, _NEW_ACTIVE * (1.0 - own.variance / excess))
     if sudden > 0 and excess > own.variance / 2:  # the older moves were towards another plant
-        for k in range(0, f.padded, lanes(f.weights)):
-            store(vector(f, LASTING), k, load(vector(f, RECENT), k))
-        own.vote_filled = own.tally_lasting = own.scatter_lasting = own.pairs_lasting = 0.0
-        own.samples_lasting = own.samples_recent
+        _forget_lasting(f)
     own.variance += excess
     own.error_level = max(own.error_level, min(panel.error_power, own.error_level + explained))
+
+
+@inlined
+def _forget_lasting(f: Frame) -> None:
+    own = f.own
+    for k in range(0, f.padded, lanes(f.weights)):
+        store(vector(f, LASTING), k, load(vector(f, RECENT), k))
+    own.vote_filled = own.tally_lasting = own.scatter_lasting = own.pairs_lasting = 0.0
+    own.samples_lasting = own.samples_recent
 
 
 @inlined
