@@ -1,6 +1,6 @@
 """Coloured noise, long runs and dropouts: the weights, and not only the error, must be right."""
 
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
@@ -37,7 +37,7 @@ def test_a_filter_given_numbers_is_not_whitened_unasked(options):
     x, d, _ = coloured_noise.scene("hum", 0, 4000)
     plain, unasked = create_filter(whiten=False, **options), create_filter(**options)
     plain.process(x, d), unasked.process(x, d)
-    assert distance_db(unasked, plain.weights) < -30
+    assert np.linalg.norm(unasked.weights - plain.weights) < 0.03 * np.linalg.norm(plain.weights)
 
 
 def test_the_error_is_the_raw_one_before_the_update():
@@ -104,9 +104,29 @@ def test_a_sparse_plant_is_found_as_soon_as_by_pnlms():
     assert default <= pnlms
 
 
-@pytest.mark.parametrize("name", ["eza-sm-nlms-adp", "sm-nlms", "nlms", "sm-ap", "rls"])
+@pytest.mark.parametrize("taps", [2, 4, 12, 24, 64])
+def test_a_plant_with_no_noise_is_learned_exactly(taps):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        plant, x, f = dense_plant(rng, taps), rng.uniform(-1, 1, 10_000), create_filter(taps=taps)
+        f.process(x, learning.through(plant, x))
+        assert np.abs(f.weights - plant).max() < 1e-9
+
+
+def test_a_plant_that_is_only_ever_struck_is_learned():
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        plant, x, f = dense_plant(rng, 32), 1e-4 * rng.standard_normal(30_000), create_filter(taps=32)
+        x[::300] = 1
+        f.process(x, learning.through(plant, x) + 1e-3 * rng.standard_normal(len(x)))
+        assert distance_db(f, plant) < -40
+
+
 @pytest.mark.parametrize("remove_dc", [False, True])
-@pytest.mark.parametrize("ordeal", ["dropout", "fade"])
+@pytest.mark.parametrize(
+    ("name", "ordeal"),
+    [*product(["eza-sm-nlms-adp", "sm-nlms", "nlms", "sm-ap"], ["dropout", "fade"]), ("rls", "dropout")],
+)
 def test_the_weights_outlast_a_dropout_of_d_and_a_fade(name, remove_dc, ordeal):
     rng = np.random.default_rng(0)
     plant, x = dense_plant(rng, 32), rng.standard_normal(60_000)

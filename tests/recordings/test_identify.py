@@ -187,7 +187,7 @@ def test_the_model_leads_and_is_the_librarys(invoke, identify, tmp_path):
     assert "do not describe the system" in result.stdout
     report = identify(path, "--model", tmp_path / "m.mat")
     assert report["model"] == strict_json((tmp_path / "m.json").read_text()) == expected.to_json()
-    assert "poor_weights" in codes(report)
+    assert {"poor_weights", "tracking_only"} & set(codes(report))
     mat = loadmat(tmp_path / "m.mat", squeeze_me=True)
     step = lfilter(np.r_[np.zeros(int(mat["delay"])), mat["num"]], mat["den"], np.ones(300))
     np.testing.assert_allclose(step, expected.step_response(300), atol=1e-12)

@@ -16,6 +16,8 @@ from .projection import OWN_ENERGY, VECTORS, project
 if TYPE_CHECKING:
     from ..settings import FilterSettings
 
+# Fewer weights give the automatic rule too few votes to correct its step, and no sparsity to learn.
+_LEAST_WEIGHTS = 24
 _RECORD = record_of(*automatic.FIELDS)
 
 
@@ -64,15 +66,15 @@ class EzaSmNlms(ZaSmNlms):
 
 
 class Default(EzaSmNlms):
-    """With nothing given it follows automatic/. Given a number, or `whiten` false, it is as its siblings."""
+    """With nothing given it follows automatic/. Short, or given anything, it is as its siblings."""
 
     vectors, record, own_state = EzaSmNlms.vectors + automatic.VECTORS, _RECORD, len(automatic.FIELDS)
 
     def kernel_for(self, params: dict[str, Any]) -> Any:
-        return _run_automatic if _is_automatic(params) else _run
+        return _run_automatic if self._is_automatic(params) else _run
 
     def configure(self, settings: "FilterSettings") -> None:
-        if self._params and _is_automatic(self._params) != _is_automatic(settings.params):
+        if self._params and self._is_automatic(self._params) != self._is_automatic(settings.params):
             # Only the weights and the signals' levels mean the same under both rules.
             self.learned[self.padded : -self.padded] = self.own_running[:] = 0
             self.set_panel(caution=0, kappa=0)
@@ -80,7 +82,7 @@ class Default(EzaSmNlms):
 
     def views(self) -> Arrays:
         views = super().views()
-        if _is_automatic(self._params):
+        if self._is_automatic(self._params):
             return views | {"automatic": self.own_running}
         return {name: view for name, view in views.items() if name not in automatic.VECTORS}
 
@@ -89,15 +91,10 @@ class Default(EzaSmNlms):
         if any(self.owns[name][0] < 0 for name in automatic.FIELDS if name not in automatic.SIGNED):
             raise FilterError("bad_state", "array 'automatic' holds a negative power")
 
-
-def _is_automatic(params: dict[str, Any]) -> bool:
-    given = {params[name] for name in ("gamma", "alpha", "beta", "regularization")} - {"auto"}
-    return (
-        bool(params["whiten"])
-        and not given
-        and params["alpha_max"] is None
-        and params["alpha_rule"] == "tracking"
-    )
+    def _is_automatic(self, params: dict[str, Any]) -> bool:
+        given = {params[name] for name in ("gamma", "alpha", "beta", "regularization")} - {"auto"}
+        free = params["alpha_max"] is None and params["alpha_rule"] == "tracking"
+        return bool(params["whiten"]) and free and not given and self.taps * self.inputs >= _LEAST_WEIGHTS
 
 
 class ZaFixed(Za, Selective):

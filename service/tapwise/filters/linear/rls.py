@@ -18,7 +18,6 @@ from .engine import LinearEngine, record_of
 from .guard import levelled
 from .levels import NOISE_HEADROOM
 from .loop import drive
-from .pace import RETURN
 from .panel import SILENCE, TINY, Frame
 from .passes import energy_of, step_along
 from .projection import relaxation
@@ -35,16 +34,6 @@ _HASTE = 6.0
 # D starts at, and never exceeds, this over the power of x: directions that x does not excite would
 # otherwise grow without end. A given regularization leaves only a bound against overflow.
 _AUTO_CEILING, _SAFETY_CEILING = 100.0, 1e12
-
-
-@inlined
-def _follow_level(f: Frame, diagonal: Any) -> None:
-    """After a fade, what it taught counts as if it had been as loud. Caution holds the last level of x."""
-    panel = f.panel
-    if panel.x_level > RETURN * panel.caution > 0:
-        for j in range(f.padded - panel.length, f.padded):
-            diagonal[j] *= panel.caution / panel.x_level
-    panel.caution = panel.x_level
 
 
 @inlined
@@ -70,8 +59,6 @@ def _update(f: Frame, _i: int, window: Any, e: Any, trust: float) -> tuple[bool,
     for k in range(0, f.padded, lanes(window)):
         store(gain, k, zeros(window))
     diagonal, column = ahead(f.weights, f.padded), ahead(f.weights, 2 * f.padded)
-    if panel.guarded:
-        _follow_level(f, diagonal)
     spread = forgetting / weight
     for j in range(f.padded - panel.length, f.padded):
         # Column j of U is stored without its 1: it holds zeros from row j on, so whole vectors can be taken.

@@ -30,6 +30,9 @@ _TRUST, _COLOURED_TRUST = 0.85, 0.03
 # The misalignment that u stands for is at most this many times the errors' power; and at the start, until
 # x has been through every tap in so many lengths, it is at least this many times.
 _MOST_DOUBT, _FIRST_DOUBT, _FIRST_LENGTHS = 1.8, 1.45, 2.4
+# Where the mean power of x is the first of these times the last tick's, x has paused. At the second it was a
+# pulse.
+_PULSE_TAIL, _PAST_PULSE = 30.0, 1e3
 _SPIKE = 8.0  # times the usual power: a larger error is more likely a spike than news
 # Updates between revisions at the reference length, for so many lengths at the start and later. More are
 # cheaper, and fewer find the large taps sooner.
@@ -54,6 +57,8 @@ def set_bound(f: Frame, window: Any, x_now: float, whitened: bool, adapt: bool) 
         whole = panel.error_power / (energy * own.mean_gain)
         if own.age < _FIRST_LENGTHS * panel.length or own.variance == 0:
             own.variance = max(own.variance, _FIRST_DOUBT * whole)
+        if panel.x_power > _PAST_PULSE * x_now and panel.error_power > _SPIKE * level:
+            own.variance = max(own.variance, whole)  # errors that came with a pulse of x are misalignment
         own.variance = min(own.variance, _MOST_DOUBT * whole)
     inverse = 1.0 / level
     share = own.variance * own.mean_gain * energy * inverse if own.variance > 0 else 1.0
@@ -71,7 +76,8 @@ def set_bound(f: Frame, window: Any, x_now: float, whitened: bool, adapt: bool) 
     if own.resting or not adapt:
         own.revised_at += TICK
     elif energy >= panel.floor:
-        taught = _TRUST * TICK * own.conveyed * own.variance * panel.x_power * inverse
+        heard = min(panel.x_power, _PULSE_TAIL * x_now)
+        taught = _TRUST * TICK * own.conveyed * own.variance * heard * inverse
         own.variance /= 1.0 + (taught / share if share > 1 else taught) * by_colour(f, _COLOURED_TRUST)
         own.age = min(own.age + TICK, _YOUNG_LENGTHS * panel.length)
 
@@ -97,7 +103,7 @@ def update(f: Frame, i: int, window: Any, e: Any, trust: float) -> tuple[bool, A
     if energy <= SILENCE:
         return False, e
     if own.variance > 0:
-        usual = _SPIKE * max(panel.error_power, own.error_level)
+        usual = _SPIKE * max(panel.error_power, own.error_level, own.variance * norm)
         noise = own.noise if power(e) <= usual else own.noise * (power(e) / (usual + TINY))
         step = own.variance / (own.variance * norm + noise + TINY)
     else:
