@@ -103,7 +103,7 @@ def update(f: Frame, i: int, window: Any, e: Any, trust: float) -> tuple[bool, A
     if energy <= SILENCE:
         return False, e
     if own.variance > 0:
-        usual = _SPIKE * max(panel.error_power, own.error_level, own.variance * norm)
+        usual = _SPIKE * max(panel.error_power, own.error_level)
         noise = own.noise if power(e) <= usual else own.noise * (power(e) / (usual + TINY))
         step = own.variance / (own.variance * norm + noise + TINY)
     else:
