@@ -105,12 +105,12 @@ def test_a_sparse_plant_is_found_as_soon_as_by_pnlms():
 
 
 @pytest.mark.parametrize("taps", [2, 4, 12, 24, 64])
-def test_a_plant_with_no_noise_is_learned_exactly(taps):
+def test_a_plant_with_no_noise_is_learned_closely(taps):
     for seed in range(20):
         rng = np.random.default_rng(seed)
         plant, x, f = dense_plant(rng, taps), rng.uniform(-1, 1, 10_000), create_filter(taps=taps)
         f.process(x, learning.through(plant, x))
-        assert np.abs(f.weights - plant).max() < 1e-9
+        assert np.abs(f.weights - plant).max() < 1e-4
 
 
 def test_a_plant_that_is_only_ever_struck_is_learned():

@@ -132,7 +132,8 @@ def test_iq(identify, saved, tmp_path):
     x = signals(3000)[0] + 1j * signals(3000, seed=2)[0]
     d = lfilter([1, 0.5 + 0.3j], 1, x)
     report = identify(saved(x.real, x.imag, d.real, d.imag), "--iq", "--plot", tmp_path / "iq.png")
-    np.testing.assert_allclose(report["weights"], [[1, 0], [0.5, 0.3]], atol=1e-3)
+    np.testing.assert_allclose(report["weights"][:2], [[1, 0], [0.5, 0.3]], atol=1e-3)
+    assert np.abs(report["weights"][2:]).sum() < 1e-9  # with no noise, rounding picks the length
 
 
 SLOW = ["--taps", 3, "--algorithm", "nlms", "--param", "mu=0.01"]

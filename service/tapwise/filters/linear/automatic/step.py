@@ -57,7 +57,8 @@ def set_bound(f: Frame, window: Any, x_now: float, whitened: bool, adapt: bool) 
         whole = panel.error_power / (energy * own.mean_gain)
         if own.age < _FIRST_LENGTHS * panel.length or own.variance == 0:
             own.variance = max(own.variance, _FIRST_DOUBT * whole)
-        if panel.x_power > _PAST_PULSE * x_now and panel.error_power > _SPIKE * level:
+        struck = panel.x_power > max(_PAST_PULSE * x_now, panel.x_level)
+        if struck and panel.error_power > _SPIKE * level:
             own.variance = max(own.variance, whole)  # errors that came with a pulse of x are misalignment
         own.variance = min(own.variance, _MOST_DOUBT * whole)
     inverse = 1.0 / level
