@@ -177,7 +177,7 @@ def main() -> None:
     count, few, alphas, long_samples = (4, 1, 3, 100_000) if args.quick else (400, 20, 25, 10_000_000)
     report.heading("Accuracy")
     runs = learning.draw_runs(count, seed=2)
-    targets = noisy(count) + untuned(runs) + racing(runs, few) + adjustable(runs, alphas)
+    targets = noisy(3 * count) + untuned(runs) + racing(runs, few) + adjustable(runs, alphas)
     targets += coloured(5 * few) + hard(few, long_samples)
     if args.data.is_dir():
         targets += recordings(args.data, few) + held_fixed()

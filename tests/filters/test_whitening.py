@@ -5,7 +5,7 @@ from itertools import pairwise, product
 import numpy as np
 import pytest
 
-from benchmarks import coloured_noise, learning
+from benchmarks import coloured_noise, hard_signals, learning
 from tapwise import create_filter, import_filter
 from tapwise.study.plants import dense_plant
 from tests.needs import recording
@@ -21,8 +21,8 @@ def reopened(f):
 
 @pytest.mark.parametrize(("noise", "most_db"), [("rumble", -43), ("hum", -50), ("random walk", -48)])
 def test_coloured_noise_leaves_the_weights_right_and_the_updates_few(noise, most_db):
-    misalignments, updates = coloured_noise.outcomes(noise, 40)
-    assert np.quantile(misalignments, 0.9) < most_db
+    misalignments, updates = coloured_noise.outcomes(noise, 1200)
+    assert learning.decibels(np.mean(10 ** (misalignments / 10))) < most_db
     assert updates.mean() < 0.1
 
 
@@ -92,6 +92,11 @@ def test_the_weights_own_error_is_not_whitened_away():
         x = rng.standard_normal(20_000)
         f.process(x, learning.through(path, x) + 0.03 * rng.standard_normal(len(x)))
         assert distance_db(f, path) < -40
+
+
+def test_the_band_of_an_earlier_tone_is_not_whitened_away():
+    runs = [hard_signals.tone(hard_signals.Rig("eza-sm-nlms-adp", seed)) for seed in range(200)]
+    assert learning.decibels(max(runs)) < -27
 
 
 def test_a_steady_plant_goes_on_improving():

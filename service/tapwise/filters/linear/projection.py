@@ -44,13 +44,17 @@ def relaxation(panel: Any, energy: float, trust: float) -> float:
 
 
 @inlined
-def _along(f: Frame, window: Any, gradient: Any) -> tuple[Any, float]:
-    """pᵀx and ‖x‖²."""
-    along, energy, mask = zeros(window), splat(0.0), f.edge
+def _along(f: Frame, window: Any, gradient: Any) -> tuple[Any, float, Any, Any]:
+    """pᵀx, ‖x‖², φᵀx and ψᵀx, in one pass."""
+    along = to_step = to_alpha = zeros(window)
+    energy, mask, paced = splat(0.0), f.edge, f.panel.paced
     for k in range(0, f.padded, lanes(window)):
         x = mask * load(window, k)
         along, energy, mask = fma(load(gradient, k), x, along), fma(parts(x), parts(x), energy), splat(1.0)
-    return total(along), total(energy)
+        if paced:
+            to_step = fma(load(f.weights, f.padded + k), x, to_step)
+        to_alpha = fma(load(f.weights, 2 * f.padded + k), x, to_alpha)
+    return total(along), total(energy), total(to_step), total(to_alpha)
 
 
 @inlined
@@ -78,12 +82,12 @@ def project(
     panel, gradient = f.panel, f.spare
     penalised, tracking = panel.penalty != Penalty.NONE, panel.alpha_rule == AlphaRule.TRACKING
     zero = 0.0 * e
-    along, energy = zero, 0.0
+    along, energy, to_step, to_alpha = zero, 0.0, zero, zero
     if not penalised:
         energy = energy_of(f, window)
     elif panel.keeps_gradient:
         gradient = ahead(f.weights, len(VECTORS) * f.padded)
-        along, energy = _along(f, window, gradient)
+        along, energy, to_step, to_alpha = _along(f, window, gradient)
         # Afresh at the tick's first update, and for a pull so long that it would go on past zero.
         if panel.vote_count == 0 or panel.alpha > _LONGEST_PULL * panel.width**2 * energy:
             along, energy = survey_penalty(f, window, gradient)
@@ -109,7 +113,8 @@ def project(
             if panel.alpha_rule == AlphaRule.PRINTED:
                 printed_alpha(panel, e, shrink, mu, norm, along)
 
-    to_step, to_alpha = _sensitivities(f, window, panel.paced, tracking)
+    if not (penalised and panel.keeps_gradient):
+        to_step, to_alpha = _sensitivities(f, window, panel.paced, tracking)
     excess, rate = e * shrink, relax * inverse
     if panel.paced:
         cast_vote(panel, (excess.conjugate() * to_step).real * rate)

@@ -44,6 +44,9 @@ _LEAP, _FIRST_PASSED, _PASSED_KEEP = 9.0, 0.16, 0.76
 # memory.
 _LEAST_PASSED, _PASSED_GROWTH, _AGREED, _VOTES_KEEP = 0.03, 1.8, 2.7, 0.9
 _LEAST_X_GAIN = 0.04  # of the power of x, that A leaves
+# If that share leaps by this factor, to this much, x has come to new bands. The weights must learn those
+# first.
+_NEW_DRIVE, _BROAD_X_GAIN = 4.0, 0.5
 # After so many revisions that leave it on, or off, only one in so many is made.
 _PATIENCE, _WHILE_ON, _WHILE_OFF = 8, 3, 8
 # It engages no sooner than so many lengths, and samples, after the start or a leap.
@@ -190,6 +193,8 @@ def _level(state: Any, x: Any, count: int, stride: int, settled: bool) -> None:
     gain = state[_X_GAIN].real if state[_X_GAIN].real > 0 else 1.0
     if total(raw) > TINY:
         now = total(filtered) / total(raw)
+        if settled and now > max(_NEW_DRIVE * gain, _BROAD_X_GAIN):
+            state[_PASSED], state[_STEADY] = 1.0, 0.0
         gain = math.sqrt(gain * now) if settled else now
     state[_X_GAIN] = gain = min(max(gain, _FLOOR), 1 / _FLOOR)
     # Where A would take nearly all of x away, the rest is mostly its noise, so some is let through as it is.

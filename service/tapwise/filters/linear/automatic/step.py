@@ -40,6 +40,10 @@ _YOUNG_UPDATES, _YOUNG_LENGTHS, _UPDATES = 2.5, 16, 12.0
 # What whitening leaves coloured is not the linear plant's, and following it for ever would only cost time.
 # So once a credit of so many lengths is spent, at most this share of samples update.
 _CREDIT_LENGTHS, _BUDGET, _THRIFT_FROM = 24, 0.12, 0.8
+# Whitening cuts a notch in x, too narrow for its whiteness to show. An error left in that band is spread over
+# all taps, and makes a sparse plant look dense. So between these shares of active taps, x counts as up to
+# this much less white: more frees such a filter sooner, and costs a truly dense plant some updates.
+_SPARSE, _DENSE, _NOTCHED = 0.11, 0.25, 0.97
 _MOST_SAMPLES_PER_UPDATE = 40  # a longer wait was a pause
 
 
@@ -48,6 +52,10 @@ def set_bound(f: Frame, window: Any, x_now: float, whitened: bool, adapt: bool) 
     """At each tick: gamma, and what the last tick should have taught."""
     panel, own = f.panel, f.own
     own.whiteness = whiteness_of(f, window, x_now)
+    credit = _CREDIT_LENGTHS * max(panel.length, REFERENCE_LENGTH)
+    if whitened:
+        dense = (own.active - _SPARSE) * (1 / (_DENSE - _SPARSE))
+        own.whiteness *= 1.0 - _NOTCHED * min(max(dense, 0.0), 1.0)
     believed, energy = believed_error(panel), panel.length * panel.x_power
     level = own.error_level + (believed - own.error_level) * min(1 / TICK, 4 / panel.length)
     own.error_level = level = min(max(level, believed * (1 / _LEVEL_RANGE)), believed * _LEVEL_RANGE)
@@ -64,9 +72,8 @@ def set_bound(f: Frame, window: Any, x_now: float, whitened: bool, adapt: bool) 
     inverse = 1.0 / level
     share = own.variance * own.mean_gain * energy * inverse if own.variance > 0 else 1.0
     rise = min(max((_LEARNING - share) * (1 / (_LEARNING - _SETTLED)), 0.0), 1.0)
-    credit = _CREDIT_LENGTHS * max(panel.length, REFERENCE_LENGTH)
     if adapt:
-        own.spent = max(own.spent - _BUDGET * TICK, 0.0) if whitened else 0.0
+        own.spent = max(own.spent - (_BUDGET if whitened else 1.0) * TICK, 0.0)
     own.resting = 1.0 if own.spent > credit else 0.0
     rise = 1.0 if own.spent > _THRIFT_FROM * credit else rise
     bound = _LOW_BOUND + ((_WHITENED_BOUND if whitened else _HIGH_BOUND) - _LOW_BOUND) * rise
