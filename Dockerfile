@@ -14,10 +14,10 @@ ENV PATH=/opt/tapwise/bin:$PATH \
     TAPWISE_HOST=0.0.0.0 \
     TAPWISE_PORT=8000 \
     TAPWISE_STORE=/data/sessions.db
-# On a processor unlike the builder's, the first start compiles the kernels again.
+# On a processor unlike the builder's, kernels are compiled again as they are needed.
 RUN python -c "from tapwise.filters import warm_up; warm_up()"
 VOLUME /data
 EXPOSE 8000
-HEALTHCHECK --interval=10s --timeout=5s --start-period=180s \
-    CMD python -c "import os, urllib.request; urllib.request.urlopen('http://127.0.0.1:%s/readyz' % os.environ['TAPWISE_PORT'])"
+HEALTHCHECK --interval=10s --timeout=5s --start-period=60s \
+    CMD python -m tapwise.api.healthcheck
 CMD ["tapwise", "serve"]

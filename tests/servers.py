@@ -100,10 +100,12 @@ class Process:
 class Server(Process):
     """`tapwise serve`, in memory unless a flag or variable names a store."""
 
-    def __init__(self, *flags, env=None, port=None):
+    def __init__(self, *flags, env=None, port=None, prefix=()):
         port = port or free_port()
         super().__init__(
-            [*TAPWISE, "serve", "--port", port, *flags], port, {"TAPWISE_STORE": "memory"} | (env or {})
+            [*prefix, *TAPWISE, "serve", "--port", port, *flags],
+            port,
+            {"TAPWISE_STORE": "memory"} | (env or {}),
         )
         self.url = f"http://127.0.0.1:{port}"
 
@@ -111,15 +113,29 @@ class Server(Process):
 class Redis(Process):
     """With the persistence that docker-compose.yml sets."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, *flags):
         port = free_port()
-        settings = ["--bind", "127.0.0.1", "--port", port, "--dir", folder]
+        Path(folder).mkdir(exist_ok=True)
+        settings = ["--bind", "127.0.0.1", "--port", port, "--dir", folder, *flags]
         super().__init__([program("redis-server"), ROOT / "deploy" / "redis.conf", *settings], port)
         self.url = f"redis://127.0.0.1:{port}"
 
-    def info(self):
+    def run(self, *command):
         with redis.Redis.from_url(self.url) as connection:
-            return connection.info()
+            return connection.execute_command(*command)
+
+    def info(self):
+        return self.run("INFO")
+
+
+class Sentinel(Process):
+    def __init__(self, folder, master):
+        port, settings = free_port(), Path(folder) / "sentinel.conf"
+        settings.write_text(f"bind 127.0.0.1\nport {port}\nsentinel monitor rig 127.0.0.1 {master.port} 1\n")
+        super().__init__([program("redis-server"), settings, "--sentinel"], port)
+        self.url = f"redis://127.0.0.1:{port}"
+
+    run = Redis.run
 
 
 class Proxy(Process):

@@ -53,6 +53,8 @@ export interface Session {
   model(): Promise<Model>;
   /** Recent statistics, oldest first. */
   history(): Promise<HistoryPoint[]>;
+  /** Close the producer's socket for good, so that another may attach. */
+  evictProducer(): Promise<void>;
   exportState(): Promise<object>;
   /** Show watchers a simulated plant's true response. */
   setTrueWeights(weights: JsonWeights | Float32Array | Float64Array): Promise<void>;

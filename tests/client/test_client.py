@@ -157,3 +157,25 @@ def test_it_gives_up_clearly_and_can_then_go_on(tmp_path):
         second = stream.process(x[stream.position :], d[stream.position :])
         stream.close()
     np.testing.assert_array_equal(np.r_[first.error, second.error], create_filter(taps=8).process(x, d).error)
+
+
+def test_a_slow_watcher_gets_the_newest_snapshot_and_history_is_read(client, server):
+    session = client.create_session()
+
+    async def slowly():
+        async with AsyncClient(server.url) as twin:
+            snapshots = (await twin.session(session.id)).watch(50)
+            await anext(snapshots)
+            await asyncio.sleep(0.5)
+            await asyncio.to_thread(stream.process, *signals(100))
+            await asyncio.sleep(0.3)
+            return (await anext(snapshots))["position"]
+
+    with session.stream() as stream:
+        snapshots = session.watch(50)
+        next(snapshots)
+        assert asyncio.run(slowly()) == next(snapshots)["position"] == 100
+    assert session.history()[-1]["position"] == 100
+    session.delete()
+    with pytest.raises(RefusedError, match="no such session"):
+        list(snapshots)

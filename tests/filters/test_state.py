@@ -6,7 +6,7 @@ import copy
 import numpy as np
 import pytest
 
-from tapwise.filters import Filter, FilterError, FilterState, import_filter
+from tapwise.filters import Filter, FilterError, FilterState, create_filter, import_filter
 from tests.filters.cases import NAMES, make, signals
 
 NASTY_NUMBERS = [0, -1, 1, 2, 1e-310, 1e-100, 1e59, 1e200, -1e308, 2**31, -(2**62), np.nan, np.inf]
@@ -47,6 +47,7 @@ def survives(load):
         with contextlib.suppress(FilterError):
             assert np.isfinite(f.process(x, d).error).all()
         assert np.isfinite([f.alpha, f.gamma, *f.weights.ravel(), *f.readings.values()]).all()
+        assert import_filter(f.export_state()).position == f.position
         return True
     assert code in ("bad_state", "newer_format")
     return False
@@ -114,3 +115,34 @@ def test_a_damaged_state_is_refused_with_its_cause(damage, code, words):
 def test_the_services_own_facts_are_ignored():
     state = exported().export_state()
     assert import_filter(state | {"session": {"name": "bench"}}).export_state() == state
+
+
+@pytest.mark.parametrize("name", ["eza-sm-nlms-adp", "echo-canceller"])
+@pytest.mark.parametrize("size", [1e59, 1e150, 1e300])
+def test_whatever_a_state_that_was_taken_leads_to_opens_again(name, size):
+    state = exported(name, delay="auto", remove_dc=True).snapshot()
+    accepted = [
+        survives(lambda a=arrays: Filter.restore(FilterState(state.settings, state.position, a)))
+        for key, array in state.arrays.items()
+        if array.dtype.kind != "i"
+        for arrays in [state.arrays | {key: np.full_like(array, size)}]
+    ]
+    assert any(accepted)
+
+
+def test_the_largest_samples_leave_a_state_that_opens():
+    x, d, _ = signals(24_000)
+    x, d = x / np.abs(x).max(), d / np.abs(d).max()
+    f = create_filter("echo-canceller", sample_rate=8000, taps=256, suppress=True)
+    for x_size, d_size in [(1e38, 1e60), (1e60, 1e-60), (1e60, 1), (1e60, 1e60)]:
+        for part in np.split(np.arange(len(x)), 8):
+            f.process(x_size * x[part], d_size * d[part])
+            assert import_filter(f.export_state()).position == f.position
+
+
+def test_the_position_stops_short_of_what_could_not_be_opened():
+    f = import_filter(exported().export_state() | {"position": 2**62 - 3})
+    with pytest.raises(FilterError, match="position"):
+        f.process(np.ones(4), np.ones(4))
+    f.process(np.ones(3), np.ones(3))
+    assert import_filter(f.export_state()).position == 2**62

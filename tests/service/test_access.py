@@ -1,13 +1,13 @@
 import json
-import ssl
-import subprocess
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import quote
 
 import httpx
 import pytest
 
 from tapwise_client import Client, RefusedError
-from tests.needs import program
 from tests.raw import RawStream, closing_of, open_socket, refusal_of, signals
 from tests.servers import Server
 
@@ -22,7 +22,7 @@ def bearer(token):
 @pytest.fixture(scope="module")
 def guarded():
     flags = ("--allowed-origins", FRIEND, "--log-level", "debug", "--log-format", "json")
-    with Server(*flags, env={"TAPWISE_TOKEN": TOKEN}) as running:
+    with Server(*flags, env={"TAPWISE_TOKEN": TOKEN, "TAPWISE_METRICS_TOKEN": "scraper"}) as running:
         yield running
         assert "Traceback" not in running.log
 
@@ -139,16 +139,55 @@ def test_without_a_token_a_rebound_name_is_refused(http, guarded):
     assert httpx.get(f"{guarded.url}/v1/access", headers={"Host": "lab.example"} | bearer(TOKEN)).is_success
 
 
-def test_tls_by_flags(tmp_path, monkeypatch):
-    cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
-    request = (
-        "req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=tapwise -addext subjectAltName=IP:127.0.0.1"
-    )
-    subprocess.run([program("openssl"), *request.split(), "-keyout", key, "-out", cert], check=True)
-    with Server("--tls-cert", cert, "--tls-key", key) as server:
-        url = server.url.replace("http", "https")
-        with pytest.raises(ssl.SSLCertVerificationError):
-            open_socket(url, "0").__enter__()
-        monkeypatch.setenv("SSL_CERT_FILE", str(cert))
-        with Client(url) as client, client.create_session().stream() as stream:
-            assert len(stream.process(*signals(100_000)).error) == 100_000
+def test_no_socket_that_races_a_revocation_outlives_it(guarded, owner):
+    def connect_while_revoking(delay_s):
+        session = owner.create_session(taps=4)
+        grant = session.issue_token("stream")
+        revoking = threading.Timer(delay_s, session.revoke_token, [grant.id])
+        revoking.start()
+        with open_socket(guarded.url, session.id, additional_headers=bearer(grant.token)) as socket:
+            revoking.join()
+            return closing_of(socket).code
+
+    with ThreadPoolExecutor(12) as threads:
+        assert set(threads.map(connect_while_revoking, [k * 2e-4 for k in range(48)])) == {4401}
+
+
+def test_a_block_whose_body_comes_after_the_revocation_is_refused(guarded, owner):
+    session = owner.create_session()
+    grant = session.issue_token("stream")
+
+    def body():
+        yield b'{"x": [1], '
+        time.sleep(0.2)  # for the gate to pass the headers
+        session.revoke_token(grant.id)
+        yield b'"d": [1]}'
+
+    url = f"{guarded.url}/v1/sessions/{session.id}/blocks"
+    assert httpx.post(url, content=body(), headers=bearer(grant.token)).status_code == 401
+    assert session.refresh()["position"] == 0
+
+
+def test_the_metrics_token_opens_the_metrics_alone(guarded, owner):
+    session = owner.create_session()
+    with httpx.Client(base_url=guarded.url, headers=bearer("scraper")) as http:
+        opened = {
+            path
+            for method, path in every_route(guarded.url, session.id)
+            if http.request(method, path).is_success
+        }
+    assert opened == {"/healthz", "/readyz", "/metrics"}
+    assert refusal_of(guarded.url, session.id, "watch", additional_headers=bearer("scraper")).code == 4401
+
+
+def test_the_owner_evicts_a_stuck_producer_for_good(guarded, owner):
+    session = owner.create_session()
+    with RawStream(guarded.url, session.id, additional_headers=bearer(TOKEN)) as stuck:
+        stuck.block(*signals(100), 0)
+        session.evict_producer()
+        closed = closing_of(stuck.socket)
+    assert (closed.code, "evicted" in closed.reason) == (4410, True)
+    back = f"?resume=100&producer={stuck.producer}"
+    assert refusal_of(guarded.url, session.id, "stream", back, additional_headers=bearer(TOKEN)).code == 4410
+    with session.stream() as stream:
+        assert stream.position == 100

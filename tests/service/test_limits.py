@@ -1,6 +1,7 @@
 import socket
 import time
 from contextlib import ExitStack, suppress
+from itertools import pairwise
 
 import httpx
 import numpy as np
@@ -9,6 +10,8 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 from websockets.frames import Frame, Opcode
 
+from tapwise import create_filter
+from tapwise.api import memory
 from tapwise_client import Client, RefusedError, wire
 from tests.raw import RawStream, closing_of, open_socket, refusal_of, signals
 from tests.servers import Server, wait_for
@@ -64,13 +67,17 @@ def test_the_default_limits_on_taps(client):
 
 @pytest.mark.parametrize(
     "settings",
-    [{"taps": 65_536, "complex": True}, {"algorithm": "rls", "taps": 1024}],
-    ids=["longest", "largest rls"],
+    [
+        {"taps": 65_536, "complex": True},
+        {"algorithm": "rls", "taps": 1400},
+        {"algorithm": "echo-canceller", "sample_rate": 48_000, "inputs": 5},
+    ],
+    ids=["longest", "largest rls", "five loudspeakers"],
 )
 def test_the_largest_filters_export_a_state_that_imports(client, settings):
     session = client.create_session(**settings)
     with session.stream() as stream:
-        stream.process(*signals(64))
+        stream.process(np.ones((settings.get("inputs", 1), 64)), np.ones(64))
     copy = client.import_session(session.export_state())
     np.testing.assert_array_equal(copy.weights().weights, session.weights().weights)
     copy.delete()
@@ -139,10 +146,12 @@ def test_connections_that_never_send_are_bounded_and_cut(strict):
         silent = [
             stack.enter_context(socket.create_connection(("127.0.0.1", strict.port), 10)) for _ in range(9)
         ]
+        assert httpx.get(f"{strict.url}/healthz").json() == {"status": "alive"}
+        assert httpx.get(f"{strict.url}/v1/sessions").status_code == 503
         assert silent.pop().recv(100).startswith(b"HTTP/1.1 503")
         with suppress(ConnectionResetError):
             assert silent[0].recv(100) == b""
-    wait_for(lambda: httpx.get(f"{strict.url}/healthz").is_success)
+    wait_for(lambda: httpx.get(f"{strict.url}/readyz").is_success)
 
 
 @pytest.mark.parametrize("flood", ["blocks", "pings"])
@@ -177,3 +186,62 @@ def test_a_producer_that_is_only_quiet_is_kept(tight):
         time.sleep(LIMITS["stall_timeout"] + 0.5)
         stream.process([1.0], [1.0])
         assert stream.reconnects == 0
+
+
+def test_refused_sockets_are_few_and_what_they_send_is_not_kept():
+    with Server("--max-connections", 4, env={"TAPWISE_TOKEN": "t"}) as server, ExitStack() as stack:
+        process = psutil.Process(server.process.pid)
+        before, files = process.memory_info().rss, process.num_fds()
+        for _ in range(12):
+            refused = stack.enter_context(socket.create_connection(("127.0.0.1", server.port), 10))
+            refused.sendall(HANDSHAKE.format("0").encode())
+            assert refused.recv(4096).startswith(b"HTTP/1.1 101")
+            refused.sendall(b"\x82\xff" + (16 << 20).to_bytes(8) + bytes(15 << 20))
+        assert process.memory_info().rss - before < 15e6
+        assert process.num_fds() - files < 12
+
+
+def test_frames_are_answered_in_order_however_they_are_cut(server, client):
+    x, d = signals(6000)
+    edges = [0, 1, 3, 200, 201, 4400, 5000, 6000]
+    blocks = [wire.encode_block(wire.Block(x[a:b], d[a:b], a)) for a, b in pairwise(edges)]
+    frames = [Frame(Opcode.BINARY, block) for block in blocks]
+    ping = Frame(Opcode.PING, b"")
+    frames[2:3] = [Frame(Opcode.BINARY, blocks[2][:9], fin=False), ping, Frame(Opcode.CONT, blocks[2][9:])]
+    data = b"".join(frame.serialize(mask=True) for frame in frames)
+    expected = create_filter().process(x, d).error
+    for cuts in ([], range(1, 140), np.random.default_rng(0).choice(len(data), 60, replace=False)):
+        with RawStream(server.url, client.create_session().id) as stream:
+            for a, b in pairwise([0, *sorted(cuts), len(data)]):
+                stream.socket.socket.sendall(data[a:b])
+                time.sleep(0.001)
+            errors = [wire.decode_result(stream.socket.recv(10)).error for _ in blocks]
+        np.testing.assert_array_equal(np.concatenate(errors), expected)
+
+
+def test_the_memory_limit_stays_within_the_process_own():
+    limited = ["sh", "-c", 'ulimit -v 2000000; exec "$@"', "sh"]
+    with Server(prefix=limited) as server, Client(server.url) as client:
+
+        def fill():
+            for _ in range(200):
+                client.create_session("echo-canceller", sample_rate=192_000)
+
+        with client.create_session().stream() as stream:
+            with pytest.raises(RefusedError, match="are in use") as refused:
+                fill()
+            assert (refused.value.status, len(stream.process(*signals(100)).error)) == (429, 100)
+        assert "Traceback" not in server.log
+
+
+@pytest.mark.parametrize(
+    ("line", "file"), [("0::/pod/box", "pod/memory.max"), ("4:memory:/pod", "memory/memory.limit_in_bytes")]
+)
+def test_a_containers_limit_is_found(tmp_path, line, file):
+    (tmp_path / "pod/box").mkdir(parents=True)
+    (tmp_path / "memory").mkdir()
+    (tmp_path / "pod/box/memory.max").write_text("max\n")
+    (tmp_path / file).write_text(f"{64 << 30}\n")
+    (tmp_path / "cgroup").write_text(f"7:cpu:/other\n{line}\n")
+    (room,) = memory.under_cgroups(tmp_path / "cgroup", tmp_path)
+    assert 56 << 30 < room < 64 << 30

@@ -1,14 +1,19 @@
 """Starting a server, watching over it, and managing its sessions from the command line."""
 
 import json
+import re
+import sqlite3
 import subprocess
 import sys
+import threading
+from contextlib import closing
 
 import psutil
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tapwise_client import Client
+from tests.needs import ROOT
 from tests.raw import RawStream, signals
 from tests.servers import TAPWISE, Server, clean_environment
 
@@ -56,6 +61,12 @@ def test_by_default_it_listens_on_loopback_and_stores_in_the_data_folder(tmp_pat
         (["--host", "0.0.0.0"], "set TAPWISE_TOKEN, or pass --no-auth"),
         (["--max-taps", "0"], "--max-taps must be a number above 0"),
         (["--store", "postgres://user:hunter2@db"], "not postgres://…"),
+        (
+            ["--store", "redis://:hunter2@127.0.0.1:1?ssl=true"],
+            "options (ssl); for TLS, begin it with rediss://",
+        ),
+        (["--store", "redis+sentinel://127.0.0.1:1"], "/master[/db]"),
+        (["--token", "a", "--metrics-token", "a"], "must differ"),
         (["--tls-cert", "absent.pem"], "cannot load --tls-cert"),
         (["--port", "busy"], "cannot listen on 127.0.0.1"),
     ],
@@ -91,3 +102,24 @@ def test_sessions_are_managed_from_the_command_line(server, client, tmp_path):
     listed = [session["id"] for session in json.loads(sessions("list", "--json"))]
     assert (made in listed, copy in listed) == (False, True)
     assert "no such session" in tapwise("sessions", "reset", made, "--url", server.url).stderr
+
+
+def test_kubernetes_link_to_a_service_is_not_a_port():
+    link = clean_environment({"TAPWISE_PORT": "tcp://127.0.0.1:1"})
+    result = subprocess.run([*TAPWISE, "serve", "--max-taps", "0"], env=link, capture_output=True, text=True)
+    assert "--max-taps must be" in result.stderr  # so the port was passed over
+
+
+def test_the_documented_backup_ends_under_load_and_opens(tmp_path):
+    statement = re.search(r'"(VACUUM INTO .*?)"', (ROOT / "docs/server.md").read_text())[1]
+    with Server("--store", tmp_path / "s.db") as server, Client(server.url) as client:
+        session = client.create_session()
+        with session.stream() as stream, closing(sqlite3.connect(tmp_path / "s.db")) as db:
+            stream.process(*signals(5000))
+            stream.flush()
+            streaming = threading.Thread(target=stream.process, args=signals(2_000_000))
+            streaming.start()
+            db.execute(statement.replace("copy.db", str(tmp_path / "copy.db")))
+            streaming.join()
+    with Server("--store", tmp_path / "copy.db") as server, Client(server.url) as client:
+        assert client.session(session.id).info["position"] >= 5000

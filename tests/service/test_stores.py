@@ -71,7 +71,8 @@ def test_only_ended_lifetimes_are_deleted(store):
         [(row(name, expires_at=end), 0) for name, end in zip("abcd", [10, 30, None, 10], strict=True)]
     )
     store.write([(row("d", revision=2), 1)])
-    assert (store.delete_expired(20), store.count()) == (["a"], 3)
+    assert store.expired(20) == [("a", b"\x00summary")]
+    assert ([store.delete(name, 20) for name in "abcd"], store.count()) == ([True, False, False, False], 3)
 
 
 @pytest.mark.parametrize(

@@ -117,6 +117,10 @@ class Session {
     return (await this.#request("GET", "/history")).points;
   }
 
+  async evictProducer() {
+    await this.#request("DELETE", "/producer");
+  }
+
   exportState() {
     return this.#request("GET", "/state");
   }

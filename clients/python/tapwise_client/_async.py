@@ -4,7 +4,6 @@ Each method does what its namesake in `_sync` does.
 """
 
 import asyncio
-import json
 from collections.abc import AsyncIterator, Generator
 from contextlib import closing, suppress
 from typing import Any, Literal, Self, TypeVar
@@ -13,10 +12,10 @@ import httpx
 from numpy.typing import ArrayLike
 from websockets.asyncio.client import ClientConnection, connect
 
-from . import _rest, _sockets
+from . import _rest, _sockets, _watch
 from ._errors import RefusedError, TapwiseError
 from ._protocol import Broken, Connect, Plan, Producer, Receive, Send, Sleep, Step
-from ._rest import Call, Endpoint, FrequencyResponse, Json, Token, Weights
+from ._rest import Call, Endpoint, FrequencyResponse, Json, Token, Trust, Weights
 from ._stream import StreamBase
 from .wire import Result
 
@@ -27,9 +26,14 @@ class AsyncClient:
     """The twin of `Client`."""
 
     def __init__(
-        self, url: str = _rest.DEFAULT_URL, token: str | None = None, *, timeout: float = 60.0
+        self,
+        url: str = _rest.DEFAULT_URL,
+        token: str | None = None,
+        *,
+        timeout: float = 60.0,
+        ca: Trust = None,
     ) -> None:
-        self._endpoint = Endpoint(url, token, timeout)
+        self._endpoint = Endpoint(url, token, timeout, ca)
         self.url = self._endpoint.url
         self._http = httpx.AsyncClient(**self._endpoint.http_options())
 
@@ -104,6 +108,12 @@ class AsyncSession(_rest.SessionCalls):
     async def model(self) -> Json:
         return await self._client._call(self._model())
 
+    async def history(self) -> list[Json]:
+        return await self._client._call(self._history())
+
+    async def evict_producer(self) -> None:
+        await self._client._call(self._evict_producer())
+
     async def export_state(self) -> Json:
         return await self._client._call(self._export_state())
 
@@ -129,18 +139,8 @@ class AsyncSession(_rest.SessionCalls):
         )
         return self._stream
 
-    async def watch(self, rate: float = 10.0) -> AsyncIterator[Json]:
-        endpoint = self._client._endpoint
-        url = endpoint.socket_url(f"{self._path}/watch?rate={rate}")
-        try:
-            with _sockets.breaks():
-                async with connect(url, **_sockets.options(endpoint)) as connection:
-                    while True:
-                        yield json.loads(
-                            await asyncio.wait_for(connection.recv(), endpoint.timeout + 1 / rate)
-                        )
-        except Broken as broken:
-            raise broken.as_error() from None
+    def watch(self, rate: float = 10.0) -> AsyncIterator[Json]:
+        return _watch.async_snapshots(self._client._endpoint, self._path, rate)
 
     async def _apply(self, call: Call[Json]) -> Json:
         for wait in _sockets.CHANGE_RETRY_WAITS_S:

@@ -1,6 +1,8 @@
 """The REST API as data, free of I/O: each call, and how to read its answer."""
 
 import json
+import os
+import ssl
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -15,6 +17,7 @@ from .wire import Array, array_from_json, array_to_json
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 Json = dict[str, Any]
+Trust = str | os.PathLike[str] | ssl.SSLContext | None
 T = TypeVar("T")
 
 _SETTINGS = {
@@ -84,7 +87,7 @@ class Call(Generic[T]):
 class Endpoint:
     """Where a server is, and how to be let in."""
 
-    def __init__(self, url: str, token: str | None, timeout: float) -> None:
+    def __init__(self, url: str, token: str | None, timeout: float, ca: Trust = None) -> None:
         if not url.startswith(("http://", "https://")):
             raise TapwiseError("bad_url", f"{url!r} must start with http:// or https://")
         try:
@@ -95,6 +98,7 @@ class Endpoint:
             raise TapwiseError("bad_token", "a token is printable ASCII, with no space or line end around it")
         self.url = url.rstrip("/")
         self.timeout = timeout
+        self.tls = _context(ca) if url.startswith("https://") else None
         self.headers = {"Authorization": f"Bearer {token}"} if token else {}
         # A proxy named in the environment could not reach this machine's loopback.
         self.direct = url.startswith("http://") and host in ("localhost", "127.0.0.1", "::1")
@@ -104,6 +108,7 @@ class Endpoint:
             "base_url": self.url,
             "headers": self.headers,
             "timeout": self.timeout,
+            "verify": self.tls or True,
             "trust_env": not self.direct,
         }
 
@@ -112,9 +117,19 @@ class Endpoint:
 
     def unreachable(self, error: Exception) -> UnreachableError:
         cause = str(error) or type(error).__name__
-        return UnreachableError(
-            "unreachable", f"no answer from {self.url} ({cause}); is `tapwise serve` running?"
-        )
+        advice = "is `tapwise serve` running?"
+        if "CERTIFICATE_VERIFY_FAILED" in cause:
+            advice = "to trust a private CA, give its file to the client as `ca`, or set SSL_CERT_FILE"
+        return UnreachableError("unreachable", f"no answer from {self.url} ({cause}); {advice}")
+
+
+def _context(ca: Trust) -> ssl.SSLContext | None:
+    if ca is None or isinstance(ca, ssl.SSLContext):
+        return ca
+    try:
+        return ssl.create_default_context(cafile=os.fspath(ca))
+    except OSError as error:
+        raise TapwiseError("bad_ca", f"{ca} is not a file of certificates in PEM: {error}") from None
 
 
 class SessionCalls:
@@ -160,6 +175,12 @@ class SessionCalls:
 
     def _model(self) -> Call[Json]:
         return Call("GET", f"{self._path}/model", dict)
+
+    def _history(self) -> Call[list[Json]]:
+        return Call("GET", f"{self._path}/history", lambda body: body["points"])
+
+    def _evict_producer(self) -> Call[None]:
+        return Call("DELETE", f"{self._path}/producer", _nothing)
 
     def _export_state(self) -> Call[Json]:
         return Call("GET", f"{self._path}/state", dict)

@@ -23,7 +23,7 @@ _log.addHandler(logging.NullHandler())
 
 
 def options(endpoint: Endpoint) -> dict[str, Any]:
-    return {
+    return ({"ssl": endpoint.tls} if endpoint.tls else {}) | {
         "additional_headers": endpoint.headers,
         "proxy": None if endpoint.direct else True,
         "logger": _log,

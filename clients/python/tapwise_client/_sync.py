@@ -1,9 +1,5 @@
 """The blocking client: it carries out the calls of `_rest` and the plans of `_protocol`."""
 
-import json
-import socket
-import struct
-import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -12,25 +8,33 @@ from typing import Any, Literal, Self, TypeVar
 
 import httpx
 from numpy.typing import ArrayLike
-from websockets.sync.client import ClientConnection, connect
 
-from . import _rest, _sockets
+from . import _rest, _sockets, _watch
 from ._errors import RefusedError, TapwiseError
 from ._protocol import Broken, Connect, Plan, Producer, Receive, Send, Sleep, Step
-from ._rest import Call, Endpoint, FrequencyResponse, Json, Token, Weights
+from ._rest import Call, Endpoint, FrequencyResponse, Json, Token, Trust, Weights
 from ._stream import StreamBase
+from ._timed import TimedSocket
 from .wire import Result
 
 T = TypeVar("T")
 
 
 class Client:
-    """A Tapwise server. `timeout` bounds the wait for each answer, in seconds."""
+    """A Tapwise server. `timeout` bounds the wait for each answer, in seconds.
+
+    `ca` is the file of a private certificate authority, or an SSL context, for requests and sockets alike.
+    """
 
     def __init__(
-        self, url: str = _rest.DEFAULT_URL, token: str | None = None, *, timeout: float = 60.0
+        self,
+        url: str = _rest.DEFAULT_URL,
+        token: str | None = None,
+        *,
+        timeout: float = 60.0,
+        ca: Trust = None,
     ) -> None:
-        self._endpoint = Endpoint(url, token, timeout)
+        self._endpoint = Endpoint(url, token, timeout, ca)
         self.url = self._endpoint.url
         self._http = httpx.Client(**self._endpoint.http_options())
 
@@ -111,6 +115,14 @@ class Session(_rest.SessionCalls):
         """What the system is, with its uncertainty. `tapwise.Model.from_json` makes an object of it."""
         return self._client._call(self._model())
 
+    def history(self) -> list[Json]:
+        """The statistics of about the last minute of streaming, oldest first."""
+        return self._client._call(self._history())
+
+    def evict_producer(self) -> None:
+        """Close the producer's socket for good, so that another may attach."""
+        self._client._call(self._evict_producer())
+
     def export_state(self) -> Json:
         return self._client._call(self._export_state())
 
@@ -140,15 +152,11 @@ class Session(_rest.SessionCalls):
         return stream
 
     def watch(self, rate: float = 10.0) -> Iterator[Json]:
-        """Snapshots, `rate` a second, until the caller stops or the socket closes with an error."""
-        endpoint = self._client._endpoint
-        url = endpoint.socket_url(f"{self._path}/watch?rate={rate}")
-        try:
-            with _sockets.breaks(), connect(url, **_sockets.options(endpoint)) as connection:
-                while True:
-                    yield json.loads(connection.recv(endpoint.timeout + 1 / rate))
-        except Broken as broken:
-            raise broken.as_error() from None
+        """Snapshots, `rate` a second, until the caller stops or the socket closes with an error.
+
+        A slow reader gets the newest, and misses those between.
+        """
+        return _watch.snapshots(self._client._endpoint, self._path, rate)
 
     def _apply(self, call: Call[Json]) -> Json:
         """Make a change, after this session's own stream has finished any replay."""
@@ -172,7 +180,7 @@ class Stream(StreamBase):
         super().__init__(endpoint, path, producer)
         self._lock = threading.Lock()
         self._open_socket = ExitStack()
-        self._socket: ClientConnection
+        self._socket: TimedSocket
         self._run(producer.open())
 
     def __enter__(self) -> Self:
@@ -233,22 +241,11 @@ class Stream(StreamBase):
                 case Send(frame):
                     self._socket.send(frame)
                 case Receive():
-                    return self._socket.recv(self._endpoint.timeout)
+                    return self._socket.receive()
                 case Sleep(seconds):
                     time.sleep(seconds)
                 case Connect(query):
                     self._open_socket.close()
-                    opening = connect(self._url + query, **_sockets.options(self._endpoint))
-                    self._socket = self._open_socket.enter_context(opening)
-                    _bound_sends(self._socket.socket, self._endpoint.timeout)
+                    self._socket = TimedSocket(self._url + query, self._endpoint)
+                    self._open_socket.callback(self._socket.close)
         return None
-
-
-def _bound_sends(sock: socket.socket, timeout: float) -> None:
-    """Make a send fail, rather than wait for ever, when the server has stopped reading."""
-    if sys.platform == "win32":
-        value = struct.pack("L", int(timeout * 1000))
-    else:
-        value = struct.pack("ll", int(timeout), int(timeout % 1 * 1e6))
-    with suppress(OSError):  # already closed by the server: the next receive says why
-        sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, value)

@@ -11,7 +11,6 @@ from starlette.routing import WebSocketRoute
 
 from tapwise.sessions import upkeep
 from tapwise.sessions.manager import Manager
-from tapwise.store import Store
 
 from . import health, problems, routes
 from .gate import Gate
@@ -27,9 +26,8 @@ The WebSocket `/v1/sessions/{id}/watch` pushes snapshots.
 """
 
 
-def create_app(settings: ServerSettings, store: Store) -> FastAPI:
-    """The app closes `store` when it stops."""
-    manager = Manager(store, settings.limits)
+def create_app(settings: ServerSettings, manager: Manager) -> FastAPI:
+    """The app closes `manager` when it stops."""
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:

@@ -13,16 +13,19 @@ from tapwise.sessions.limits import Limits
 
 from . import jsontext
 
+_IMPORT = "/v1/sessions/import"
+
 
 async def read(request: Request) -> bytes:
     limits: Limits = request.app.state.manager.limits
-    too_large = Refusal("too_large", f"the request is over the limit of {limits.max_frame_bytes} bytes")
-    if int(request.headers.get("content-length", 0)) > limits.max_frame_bytes:
+    most = limits.max_import_bytes if request.scope["path"] == _IMPORT else limits.max_frame_bytes
+    too_large = Refusal("too_large", f"the request is over the limit of {most} bytes")
+    if int(request.headers.get("content-length", 0)) > most:
         raise too_large
     body = bytearray()
     try:
         async for chunk in request.stream():
-            if len(body) + len(chunk) > limits.max_frame_bytes:
+            if len(body) + len(chunk) > most:
                 raise too_large
             body += chunk
     except ClientDisconnect:

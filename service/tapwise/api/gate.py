@@ -34,7 +34,7 @@ _OPENS = {"watch": _WATCHING, "stream": _WATCHING | {("POST", "/blocks"), ("SOCK
 
 
 class Access(NamedTuple):
-    scope: Literal["full", "stream", "watch"]
+    scope: Literal["full", "metrics", "stream", "watch"]
     session: str | None = None
     token: str | None = None  # a session's, kept so that its revocation can close a socket
 
@@ -44,6 +44,7 @@ class Gate:
         self._app = app
         self._manager = manager
         self._token_digest = settings.token and tokens.digest(settings.token)
+        self._metrics_digest = settings.metrics_token and tokens.digest(settings.metrics_token)
         self._origins = settings.origins
         self._exposed = not is_loopback(settings.host)
         own_names = [settings.host.lower(), socket.gethostname().lower()] if self._exposed else []
@@ -66,7 +67,7 @@ class Gate:
         except problems.REFUSALS as refusal:
             if method == "SOCKET":
                 return await problems.close(WebSocket(scope, receive, send), refusal)
-            return await problems.problem(scope["app"], refusal)(scope, receive, send)
+            return await problems.problem(scope, refusal)(scope, receive, send)
         await self._app(scope, receive, send)
 
     def _check_host(self, header: str) -> None:
@@ -92,6 +93,8 @@ class Gate:
             return Access("full")
         if self._token_digest and hmac.compare_digest(tokens.digest(token), self._token_digest):
             return Access("full")
+        if self._metrics_digest and hmac.compare_digest(tokens.digest(token), self._metrics_digest):
+            return Access("metrics")
         session_id = tokens.session_of(token)
         if session_id is None and not self._token_digest:
             return Access("full")
@@ -107,6 +110,10 @@ class Gate:
 
 
 def _check_scope(access: Access, method: str, path: str) -> None:
+    if access.scope == "metrics":
+        if (method, path) != ("GET", "/metrics"):
+            raise Refusal("forbidden", "this token may only read /metrics")
+        return
     if access.scope == "full" or (method == "GET" and path in ("/v1/access", "/v1/algorithms")):
         return
     if not any(

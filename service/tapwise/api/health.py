@@ -11,6 +11,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 from starlette.responses import PlainTextResponse
 
+from tapwise.sessions.errors import Refusal
 from tapwise.sessions.manager import Manager
 from tapwise.sessions.meter import LATENCY_BOUNDS_S
 from tapwise.store import StoreError
@@ -20,18 +21,20 @@ router = APIRouter(tags=["server"])
 
 @router.get("/healthz")
 async def alive() -> dict[str, str]:
-    """The process answers. It listens only once its kernels are warm."""
+    """The process answers."""
     return {"status": "alive"}
 
 
-@router.get("/readyz", responses={503: {"description": "The store is unreachable, or refuses writes"}})
+@router.get("/readyz", responses={503: {"description": "It is compiling, or the store refuses writes"}})
 async def ready(request: Request) -> dict[str, str]:
-    """The kernels are warm and the store works."""
+    """The default filter is compiled, and the store works."""
+    manager: Manager = request.app.state.manager
+    if not manager.kernels.ready:
+        raise Refusal("not_ready", "the default filter is being compiled for this machine")
     try:
-        await request.app.state.manager.gateway.check()
+        await manager.gateway.check()
     except StoreError as error:
-        # Anyone may ask, so the store's address stays in the log.
-        raise StoreError("store_unavailable", f"the store is not working ({error.code})") from None
+        raise Refusal("store_unavailable", error.public_detail) from None
     return {"status": "ready"}
 
 

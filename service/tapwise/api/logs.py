@@ -38,5 +38,8 @@ def configure(log_format: str, level: str) -> None:
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)
     logging.getLogger("tapwise").setLevel(level.upper())
+    compiler = logging.getLogger("tapwise.compiler")  # a command prints its notices; a server logs them
+    compiler.handlers.clear()
+    compiler.setLevel(logging.NOTSET)
     # Never uvicorn's own debug level: there the websockets library logs headers, and so tokens.
     logging.getLogger("uvicorn").setLevel(logging.INFO if level == "debug" else logging.WARNING)

@@ -8,10 +8,11 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 from starlette.routing import Match
+from starlette.types import Scope
 from starlette.websockets import WebSocket, WebSocketDisconnect, WebSocketState
 
 from tapwise.filters import FilterError
-from tapwise.sessions.errors import Refusal
+from tapwise.sessions.errors import Refusal, out_of_memory
 from tapwise.store import StoreError
 from tapwise_client import RefusedError
 
@@ -48,6 +49,7 @@ _OUTCOMES = {
     "fit_failed": (500, 1011),
     "session_moved": (503, 1012),
     "store_unavailable": _UNAVAILABLE,
+    "not_ready": _UNAVAILABLE,
     "store_locked": _UNAVAILABLE,
     "store_damaged": _UNAVAILABLE,
     "store_full": (507, 1013),
@@ -64,16 +66,23 @@ def code_of(refusal: AnyRefusal) -> str:
     return "bad_frame" if refusal.code == "bad_block" else refusal.code
 
 
-def problem(app: FastAPI, refusal: AnyRefusal) -> Response:
+def _detail(scope: Scope, refusal: AnyRefusal) -> str:
+    access = scope["state"].get("access")
+    if isinstance(refusal, StoreError) and (access is None or access.scope != "full"):
+        return refusal.public_detail
+    return refusal.detail
+
+
+def problem(scope: Scope, refusal: AnyRefusal) -> Response:
     code = code_of(refusal)
-    app.state.manager.meter.refusals[code] += 1
+    scope["app"].state.manager.meter.refusals[code] += 1
     status = _OUTCOMES.get(code, _BAD_CONTENT)[0]
     document = {
         "type": f"urn:tapwise:{code}",
         "title": HTTPStatus(status).phrase,
         "status": status,
         "code": code,
-        "detail": refusal.detail[:_DETAIL_CHARACTERS].encode(errors="replace").decode(),
+        "detail": _detail(scope, refusal)[:_DETAIL_CHARACTERS].encode(errors="replace").decode(),
     }
     headers = {"WWW-Authenticate": "Bearer"} if status == 401 else {}
     if status == 503 or code == "replay_in_progress":
@@ -88,7 +97,9 @@ async def accept(socket: WebSocket) -> None:
 async def close(socket: WebSocket, refusal: AnyRefusal) -> None:
     """Close with the refusal's code. A socket is accepted first, or the reason would be lost."""
     socket.app.state.manager.meter.refusals[refusal.code] += 1
-    reason = refusal.detail.encode(errors="replace")[:_CLOSE_REASON_BYTES].decode(errors="ignore")
+    reason = (
+        _detail(socket.scope, refusal).encode(errors="replace")[:_CLOSE_REASON_BYTES].decode(errors="ignore")
+    )
     with suppress(WebSocketDisconnect, RuntimeError, OSError):  # it is closed already
         if socket.application_state is WebSocketState.CONNECTING:
             await accept(socket)
@@ -98,27 +109,31 @@ async def close(socket: WebSocket, refusal: AnyRefusal) -> None:
 def install(app: FastAPI) -> None:
     async def refused(request: Request, error: Exception) -> Response:
         assert isinstance(error, REFUSALS)
-        return problem(app, error)
+        return problem(request.scope, error)
 
     async def invalid(request: Request, error: Exception) -> Response:
         assert isinstance(error, RequestValidationError)
         faults = error.errors()[:5]
         code = next((f["type"] for f in faults if f["type"] in _OWN_VALIDATION_CODES), "bad_parameter")
         lines = [": ".join([*map(str, fault["loc"][1:]), fault["msg"]]) for fault in faults]
-        return problem(app, Refusal(code, "; ".join(lines)))
+        return problem(request.scope, Refusal(code, "; ".join(lines)))
 
     async def unrouted(request: Request, error: Exception) -> Response:
         assert isinstance(error, HTTPException)
         if error.status_code != 405:
-            return problem(app, Refusal("not_found", "there is no such route; /docs lists them"))
+            return problem(request.scope, Refusal("not_found", "there is no such route; /docs lists them"))
         allowed = ", ".join(method for method in _METHODS if _routes(request, method))
-        response = problem(app, Refusal("method_not_allowed", f"this route takes {allowed}"))
+        response = problem(request.scope, Refusal("method_not_allowed", f"this route takes {allowed}"))
         response.headers["Allow"] = allowed
         return response
 
     async def failed(request: Request, error: Exception) -> Response:
-        return problem(app, Refusal("internal_error", "the server failed; its log has the cause"))
+        return problem(request.scope, Refusal("internal_error", "the server failed; its log has the cause"))
 
+    async def exhausted(request: Request, error: Exception) -> Response:
+        return problem(request.scope, out_of_memory())
+
+    app.add_exception_handler(MemoryError, exhausted)
     for kind in REFUSALS:
         app.add_exception_handler(kind, refused)
     app.add_exception_handler(RequestValidationError, invalid)

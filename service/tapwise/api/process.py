@@ -6,9 +6,11 @@ import platform
 import sys
 from contextlib import suppress
 
+from . import memory
+
 # Python's default of 5 ms lets one thread's bookkeeping hold up every stream for that long.
 _THREAD_SWITCH_S = 0.001
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
 _KEPT_FREE_BYTES, _LARGEST_HEAP_BYTES = 64 << 20, 32 << 20
 
 
@@ -26,6 +28,8 @@ def _keep_freed_memory() -> None:
         libc = ctypes.CDLL(None)
         libc.mallopt(_M_TRIM_THRESHOLD, _KEPT_FREE_BYTES)
         libc.mallopt(_M_MMAP_THRESHOLD, _LARGEST_HEAP_BYTES)
+        if memory.address_space_is_limited():  # each thread's own heap would reserve 64 MB of it
+            libc.mallopt(_M_ARENA_MAX, 1)
 
 
 def _allow_open_files(count: int) -> None:

@@ -41,8 +41,10 @@ async def _manager(request: Request) -> Manager:
 Sessions = Annotated[Manager, Depends(_manager)]
 
 
-async def _session(id: str, sessions: Sessions) -> Session:
-    return await sessions.get(id)
+async def _session(id: str, sessions: Sessions, request: Request) -> Session:
+    session = await sessions.get(id)
+    session.require_grant(request.state.access.token)
+    return session
 
 
 Current = Annotated[Session, Depends(_session)]
@@ -100,6 +102,8 @@ async def change_session(
     id: str, sessions: Sessions, change: Annotated[Change, Body(openapi_examples=examples.CHANGES)]
 ) -> Response:
     """The answer's `position` is the one from which the change holds."""
+    if change.params:
+        await sessions.kernels.require((await sessions.get(id)).timeline.filter.settings, changed=True)
     return JsonResponse(await sessions.alter(id, lambda session: operations.change(session, change)))
 
 
@@ -114,6 +118,12 @@ async def reset_session(id: str, sessions: Sessions) -> Response:
     return JsonResponse(await sessions.alter(id, operations.reset))
 
 
+@router.delete("/sessions/{id}/producer", status_code=204, tags=["sessions"])
+async def evict_producer(id: str, sessions: Sessions) -> None:
+    """Close the producer's socket for good, so that another may attach. What it has streamed stays."""
+    await sessions.alter(id, operations.evict, "eviction")
+
+
 @router.post(
     "/sessions/{id}/blocks", response_model=schemas.Result, tags=["data"], openapi_extra=examples.BLOCK
 )
@@ -122,8 +132,9 @@ async def process_block(request: Request, session: Current, sessions: Sessions) 
     text = await bodies.read(request)
     started, settings = time.monotonic(), session.timeline.filter.settings
     block = jsontext.parse_block(text, sessions.limits, settings.inputs, settings.complex)
+    token = request.state.access.token
     result = await sessions.alter(
-        session.id, lambda session: operations.process_alone(session, block), "fresh producer"
+        session.id, lambda session: operations.process_alone(session, block, token), "fresh producer"
     )
     sessions.meter.time_block(time.monotonic() - started)
     return JsonResponse(wire.result_to_json(result))
@@ -144,9 +155,11 @@ async def read_response(session: Current, points: Annotated[int, Query(ge=2, le=
 
 
 @router.get("/sessions/{id}/model", response_model=Document, tags=["data"])
-async def read_model(session: Current, sessions: Sessions) -> Response:
+async def read_model(request: Request, session: Current, sessions: Sessions) -> Response:
     """What the system is, and how sure that is, from the samples so far. A new fit takes a few seconds."""
-    return Response(await sessions.fitter.model(session), media_type="application/json")
+    model = await sessions.fitter.model(session)
+    session.require_grant(request.state.access.token)
+    return Response(model, media_type="application/json")
 
 
 @router.get("/sessions/{id}/history", response_model=schemas.History, tags=["data"])
@@ -171,7 +184,9 @@ async def export_session(session: Current) -> Response:
     async with session.reading() as filter:
         state, profile = filter.snapshot(), session.profile
         facts = schemas.Exported(
-            name=profile.name, lifetime_s=profile.lifetime_s, updates=session.timeline.updates
+            name=profile.name,
+            lifetime_s=profile.lifetime_s,
+            updates=min(session.timeline.updates, schemas.MOST_UPDATES),
         )
     return JsonResponse(await session.on_thread(state.to_json) | {"session": facts})
 

@@ -8,6 +8,7 @@ from tapwise.sessions.settings import Labels
 from tapwise.sessions.tokens import Scope
 
 Numbers = list[Any]
+MOST_UPDATES = 2**63 - 1
 _LAYOUT = "A complex number is [re, im]; with several inputs the layout is [input][k]."
 
 
@@ -144,7 +145,7 @@ class TrueWeights(BaseModel):
 class Exported(Labels):
     """What a state says about its session, beside the filter."""
 
-    updates: int = Field(0, strict=True, ge=0, lt=2**63)
+    updates: int = Field(0, strict=True, ge=0, le=MOST_UPDATES)
 
 
 class TokenRequest(BaseModel):

@@ -10,35 +10,37 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import uvicorn
 
-from tapwise.filters import warm_up
 from tapwise.sessions.errors import Refusal
+from tapwise.sessions.kernels import Kernels
+from tapwise.sessions.manager import Manager
 from tapwise.store import open_store
 
-from . import logs, process, transport
+from . import logs, memory, process, transport
 from .app import create_app
 from .settings import ServerSettings, is_loopback
 
 _log = logging.getLogger("tapwise.server")
 _GRACE_S = 5
 _KEEP_ALIVE_S = 30  # longer than clients keep a connection, so that they never reuse one as it closes
-_SLOW_WARM_UP_S = 3.0
 
 
 class _Server(uvicorn.Server):
     def __init__(self, settings: ServerSettings) -> None:
-        """Everything that can be refused is tried here, before the slow warm-up."""
+        """Everything that can be refused is tried here, before the port opens."""
         _check(settings)
+        limits = replace(settings.limits, max_memory_bytes=memory.budget(settings.limits.max_memory_bytes))
         with ExitStack() as undo:
             self.store = open_store(settings.store)
             undo.callback(self.store.close)
             self.listener = undo.enter_context(_bind(settings.host, settings.port))
-            http, ws = transport.protocols(settings.limits)
+            self.manager = Manager(self.store, limits, Kernels(memory.budget(sys.maxsize)))
+            http, ws = transport.protocols(limits)
             config = uvicorn.Config(
-                create_app(settings, self.store),
+                create_app(settings, self.manager),
                 http=http,
                 ws=ws,
                 ws_max_size=settings.limits.max_frame_bytes,
@@ -68,21 +70,22 @@ class _Server(uvicorn.Server):
 
 
 def serve(settings: ServerSettings) -> None:
-    """Until SIGTERM or Ctrl-C. The port takes connections only once every kernel is warm."""
+    """Until SIGTERM or Ctrl-C."""
     server = _Server(settings)
     logs.configure(settings.log_format, settings.log_level)
-    notice = threading.Timer(
-        _SLOW_WARM_UP_S, _log.info, ["Compiling the kernels; later starts will be quick"]
-    )
-    notice.daemon = True
-    notice.start()
-    warm_up()
-    notice.cancel()
+    if (allowed := server.manager.limits.max_memory_bytes) < settings.limits.max_memory_bytes:
+        _log.info("The limit on this process's memory leaves %d MB for filters", allowed >> 20)
+    server.manager.kernels.warm_up()
     process.prepare(settings.limits.max_sockets + settings.limits.max_connections)
     for number in (signal.SIGINT, signal.SIGTERM):
         # Uvicorn raises the signal again after a graceful stop, which would read as a failure.
         signal.signal(number, server.handle_exit)
     server.run([server.listener])
+    if count := server.manager.left_unstored:
+        _log.error(
+            "The last checkpoint of %d session(s) failed; their producers must resume and replay", count
+        )
+        sys.exit(1)
 
 
 @contextmanager
@@ -107,8 +110,10 @@ def _check(settings: ServerSettings) -> None:
         f"{settings.host} is open to the whole network: set TAPWISE_TOKEN, or pass --no-auth": (
             not (is_loopback(settings.host) or settings.token or settings.no_auth)
         ),
-        "TAPWISE_TOKEN must be printable ASCII with no spaces": not all(
-            " " < c <= "~" for c in settings.token or ""
+        "TAPWISE_TOKEN must be printable ASCII with no spaces": not _is_token(settings.token),
+        "TAPWISE_METRICS_TOKEN must be printable ASCII with no spaces": not _is_token(settings.metrics_token),
+        "TAPWISE_METRICS_TOKEN must differ from TAPWISE_TOKEN, or it would open everything": (
+            settings.token and settings.token == settings.metrics_token
         ),
         "--port must be from 0 to 65535": not 0 <= settings.port <= 65535,
         "--tls-key needs --tls-cert": settings.tls_key and not settings.tls_cert,
@@ -124,6 +129,10 @@ def _check(settings: ServerSettings) -> None:
     for detail, found in faults.items():
         if found:
             raise Refusal("bad_setting", detail)
+
+
+def _is_token(text: str | None) -> bool:
+    return all(" " < c <= "~" for c in text or "")
 
 
 def _bind(host: str, port: int) -> socket.socket:

@@ -1,6 +1,7 @@
 """The server's settings. Each field is a flag of `tapwise serve`, so this module stays light."""
 
 import ipaddress
+import os
 from dataclasses import dataclass, field
 
 from tapwise.sessions.limits import Limits, setting
@@ -16,6 +17,7 @@ class ServerSettings:
     token: str | None = setting(
         None, "Bearer token that guards the API. Prefer the variable: flags show in ps."
     )
+    metrics_token: str | None = setting(None, "A second token, which opens /metrics alone.")
     no_auth: bool = setting(False, "Listen beyond loopback with no token.")
     allowed_origins: str = setting("", "Other sites whose pages may use the API, separated by commas.")
     allowed_hosts: str = setting(
@@ -34,6 +36,12 @@ class ServerSettings:
     @property
     def hosts(self) -> list[str]:
         return _items(self.allowed_hosts)
+
+
+def ignore_service_link() -> None:
+    """Kubernetes sets TAPWISE_PORT=tcp://… in every pod beside a Service named tapwise."""
+    if "://" in os.environ.get("TAPWISE_PORT", ""):
+        del os.environ["TAPWISE_PORT"]
 
 
 def is_loopback(host: str) -> bool:

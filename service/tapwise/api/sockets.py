@@ -5,7 +5,7 @@ from contextlib import asynccontextmanager
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from tapwise.sessions.errors import Refusal
+from tapwise.sessions.errors import Refusal, out_of_memory
 from tapwise.sessions.manager import Manager
 
 from . import problems
@@ -19,6 +19,8 @@ async def admitted(socket: WebSocket) -> AsyncIterator[Manager]:
         yield manager
     except problems.REFUSALS as refusal:
         await problems.close(socket, refusal)
+    except MemoryError:
+        await problems.close(socket, out_of_memory())
     except (WebSocketDisconnect, OSError):
         pass  # the peer has gone
     finally:

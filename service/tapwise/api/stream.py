@@ -1,6 +1,7 @@
 """The producer's socket: a block in, its answer out."""
 
 import asyncio
+from collections.abc import Callable
 from time import monotonic
 
 from starlette.types import Receive, Scope, Send
@@ -13,9 +14,8 @@ from tapwise.sessions.session import Producer, Session
 from tapwise_client import wire
 
 from . import jsontext, problems, sockets
+from .transport.websocket import SHORTCUT, TURN_S, Shortcut
 
-# Blocks that are already queued need no waiting, so a socket gives way to the others after this much work.
-_TURN_S = 0.001
 _MOST_DIGITS = 19
 
 
@@ -38,6 +38,7 @@ class Producers:
                 hello = await _hello(session)
                 if session.producer is producer:
                     await socket.send_text(hello)
+                    scope["extensions"][SHORTCUT](_shortcut(session, producer))
                     # As a task of its own, it is not resumed through every middleware's frame for each block.
                     await asyncio.create_task(_answer_blocks(receive, send, session, producer))
             finally:
@@ -72,6 +73,28 @@ async def _hello(session: Session) -> str:
         "limits": {"block_samples": block_samples, "frame_bytes": limits.max_frame_bytes},
     }
     return jsontext.dump(hello).decode()
+
+
+def _shortcut(session: Session, producer: Producer) -> Shortcut:
+    """The usual block, a cheap and binary one, is answered as it arrives. `_answer_blocks` takes the rest."""
+    meter, inputs = session.context.meter, session.timeline.filter.settings.inputs
+
+    def answer(frame: bytes, reply: Callable[[bytes], None]) -> bool:
+        started = monotonic()
+        try:
+            block = wire.decode_block(frame, inputs)
+            if session.producer is not producer or not session.runs_inline(block):
+                return False
+            result = session.process(block, started)
+        except problems.REFUSALS:
+            return False  # nothing has changed, so it will be refused again
+        answer = wire.encode_result(result)
+        meter.time_block(monotonic() - started)
+        reply(answer)
+        session.account(block, result, started)
+        return True
+
+    return answer
 
 
 async def _answer_blocks(receive: Receive, send: Send, session: Session, producer: Producer) -> None:
@@ -113,6 +136,6 @@ async def _answer_blocks(receive: Receive, send: Send, session: Session, produce
             session.account(block, result, started)
         meter.time_block(elapsed)
         worked += elapsed
-        if worked > _TURN_S:
+        if worked > TURN_S:
             worked = 0.0
             await asyncio.sleep(0)

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 
 from starlette.websockets import WebSocket
 
-from tapwise.sessions import tokens
 from tapwise.sessions.errors import Refusal, Superseded
 from tapwise.sessions.manager import Manager
 from tapwise.sessions.session import Session
@@ -68,8 +67,7 @@ async def _push(
 ) -> None:
     token, due = socket.state.access.token, 0.0
     while not leaving.done():
-        if token is not None and tokens.find(session.profile.grants, token) is None:
-            raise Refusal("not_allowed", "the token was revoked")
+        session.require_grant(token)
         if time.monotonic() >= due:
             await socket.send_text(await _snapshot(session, audience))
             # On a common grid, so that watchers wake together.

@@ -6,12 +6,14 @@ from typing import Annotated
 
 import typer
 
+from tapwise.api.settings import ignore_service_link
+
 from . import sessions
 from .cancel import cancel
 from .demo import demo
 from .identify import identify
 from .listen import listen
-from .output import CommandError, err, out, printable
+from .output import CommandError, err, out, printable, tell_of_compiling
 from .pipe import pipe
 from .serve import serve
 from .study import study
@@ -47,6 +49,8 @@ def _options(
 def main() -> None:
     # No product here is large enough to share out, and BLAS threads that spin take a core from streams.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    ignore_service_link()
+    tell_of_compiling()
     try:
         app(prog_name="tapwise")
     except Exception as error:

@@ -1,5 +1,7 @@
 """The terminal, as every command uses it."""
 
+import logging
+
 from rich.console import Console
 from rich.progress import Progress
 
@@ -10,6 +12,17 @@ err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr
 
 class CommandError(Exception):
     """A fault that the user can mend: printed as one message, with no traceback."""
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        err.print(record.getMessage())
+
+
+def tell_of_compiling() -> None:
+    compiler = logging.getLogger("tapwise.compiler")
+    compiler.setLevel(logging.INFO)
+    compiler.addHandler(_Notices())
 
 
 def progress() -> Progress:

@@ -144,6 +144,13 @@ def reset(context: typer.Context, id: Id, url: Url = None, token: Token = None) 
 
 
 @app.command()
+def evict(context: typer.Context, id: Id, url: Url = None, token: Token = None) -> None:
+    """Close a session's producer for good, so that another may attach."""
+    with _client(context, url, token) as client:
+        client.session(id).evict_producer()
+
+
+@app.command()
 def delete(context: typer.Context, id: Id, url: Url = None, token: Token = None) -> None:
     """Delete a session, even one that cannot be opened."""
     with _client(context, url, token) as client:

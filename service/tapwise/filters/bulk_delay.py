@@ -6,11 +6,13 @@ averaged; their inverse transforms, side by side, are the correlation over the w
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
-from .compiler import helper, kernel
+from .compiler import Entry, array_type, helper, kernel
 from .fft import irfft, power, rfft, scaled
 
 # A peak counts when its square is this many times the correlation's variance. Unrelated white noise
@@ -216,6 +218,12 @@ def _survey(state: Correlator, gains: np.ndarray) -> tuple[int, float]:
     return survey(state, gains)
 
 
+@cache
+def entries() -> tuple[Entry, Entry]:
+    state = numba.typeof(new_correlator(1, 2, 2))
+    return Entry.of(_absorb, state, numba.int64), Entry.of(_survey, state, array_type(np.dtype(float), 2))
+
+
 class DelayFinder:
     """Chooses the delay that puts most of the response within `taps`, and holds it while it serves."""
 
@@ -223,6 +231,7 @@ class DelayFinder:
         self.reach = reach_of(sample_rate)
         self.hop = _hop_of(self.reach)
         self._taps = taps
+        self._absorb, self._survey = (entry.function() for entry in entries())
         self._correlator = new_correlator(inputs * (1 + is_complex), self.hop, self.reach)
         self._delay = np.zeros(1, np.int64)
 
@@ -238,7 +247,7 @@ class DelayFinder:
         fresh[:-1] = np.concatenate([x.real, x.imag]) if np.iscomplexobj(x) else x
         fresh[-1] = d.real
         if filled + len(d) == self.hop:
-            _absorb(self._correlator, hops)
+            self._absorb(self._correlator, hops)
             # The first frame begins with a step from nothing, which x and d share whatever the delay.
             if hops == 0:
                 self.reset()
@@ -247,7 +256,7 @@ class DelayFinder:
 
     def _decide(self) -> None:
         state = self._correlator
-        peak, background = _survey(state, np.ones_like(state.levels[:-1]))
+        peak, background = self._survey(state, np.ones_like(state.levels[:-1]))
         if state.strength[peak] < SIGNIFICANT * background:
             return
         # With the magnitudes put back, the correlation is the impulse response itself.
@@ -256,7 +265,7 @@ class DelayFinder:
             heard * sent / (sent**2 + _WEAK_BAND * np.mean(sent**2, axis=1, keepdims=True) + _NEGLIGIBLE**2)
         )
         gains /= gains.max() + _NEGLIGIBLE
-        _, background = _survey(state, gains / (np.sqrt(np.mean(gains**2)) + _NEGLIGIBLE))
+        _, background = self._survey(state, gains / (np.sqrt(np.mean(gains**2)) + _NEGLIGIBLE))
         energy = np.where(state.strength > BACKGROUND_CUT * background, state.strength, 0)
         before = np.concatenate([[0], np.cumsum(energy)])
         total = before[-1]

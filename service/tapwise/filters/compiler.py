@@ -2,15 +2,24 @@
 
 import hashlib
 import inspect
+import logging
+import pickle
 import re
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numba
 import numpy as np
+from numba.core import serialize
+from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
 
+from .kernel_cache import KernelCache
+
+_log = logging.getLogger("tapwise.compiler")
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^from (tapwise\.filters\.?|\.+)([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
@@ -45,10 +54,9 @@ def kernel(function: Callable[..., Any]) -> Any:
     fingerprint of what the file imports in that name keeps a changed helper from running stale code.
     """
     function.__qualname__ += "_" + fingerprint(Path(inspect.getfile(function)))
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # No folder is writable: compile in every process.
-        return numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS)(function)
+    compiled._cache = KernelCache(function)
+    return compiled
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -67,7 +75,59 @@ def array_type(dtype: np.dtype, dimensions: int = 1, *, readonly: bool = False) 
     return numba.types.Array(numba.from_dtype(dtype), dimensions, "C", readonly=readonly)
 
 
-@cache
-def entry(compiled: Any, *argument_types: Any) -> Callable[..., Any]:
-    """A kernel for one set of types, to be called with no dispatch and so with no check of those types."""
-    return compiled.compile(argument_types)
+class Entry(NamedTuple):
+    """A kernel for one set of types."""
+
+    kernel: Any
+    types: tuple[Any, ...]
+
+    @classmethod
+    def of(cls, compiled: Any, *types: Any) -> Self:
+        return cls(compiled, types)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """By name: Numba would pickle a copy of the function, which has no cache."""
+        return _named, (self.kernel.py_func.__module__, self.kernel.py_func.__name__, self.types)
+
+    @property
+    def loaded(self) -> bool:
+        return self in _functions
+
+    def function(self) -> Callable[..., Any]:
+        """To be called with no dispatch, and so with no check of the types. Compiles if need be."""
+        if not self.load():
+            self.announce()
+            _functions[self] = self.kernel.compile(self.types)
+        return _functions[self]
+
+    def load(self, code: bytes | None = None) -> bool:
+        """Take it from another process's `code`, or else from the cache. False if it must be compiled."""
+        if self.loaded:
+            return True
+        compiled = self.kernel
+        with global_compiler_lock:
+            compiled.targetctx.refresh()
+            if code is not None:
+                found = CompileResult._rebuild(compiled.targetctx, *pickle.loads(code))
+            elif (found := compiled._cache.load_overload(self.types, compiled.targetctx)) is None:
+                return False
+            compiled._cache.handed[self.types] = found
+            _functions[self] = compiled.compile(self.types)
+        return True
+
+    def code(self) -> bytes:
+        self.function()
+        return serialize.dumps(self.kernel.overloads[self.types]._reduce())
+
+    def announce(self) -> None:
+        name = self.kernel.py_func.__module__.rpartition(".filters.")[2]
+        _log.info(
+            "Compiling a kernel (%s) for this machine. It takes some seconds, the first time only", name
+        )
+
+
+_functions: dict[Entry, Callable[..., Any]] = {}
+
+
+def _named(module: str, name: str, types: tuple[Any, ...]) -> Entry:
+    return Entry(getattr(import_module(module), name), types)

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 if TYPE_CHECKING:
+    from .compiler import Entry
     from .settings import FilterSettings
 
 Arrays = dict[str, np.ndarray]
@@ -54,6 +55,11 @@ class Engine(ABC):
     @abstractmethod
     def cost(cls, settings: FilterSettings) -> Cost:
         """Estimate without allocating."""
+
+    @classmethod
+    def kernels(cls, settings: FilterSettings, changed: bool) -> list[Entry]:
+        """The compiled code that it runs; with `changed`, under any parameters that it may be given."""
+        return []
 
     @abstractmethod
     def process(

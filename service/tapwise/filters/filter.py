@@ -6,18 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
+from .compiler import Entry
 from .engine import Cost, Engine
 from .errors import FilterError
 from .registry import DEFAULT_ALGORITHM, REGISTRY
 from .samples import COMPLEX, REAL, as_block, as_weights
 from .settings import FilterSettings
 from .stages import stages_for
-from .state import MAX_POSITION, FilterState, require_layout
+from .state import MAX_POSITION, FilterState, finite, require_layout
 
 _NO_TRACES = np.zeros((2, 0))
 _BOOL = np.dtype(np.bool_)
-# Enough for the delay search to reach its first decision.
-_WARM_UP_SAMPLES = 1024
 
 
 class Result(NamedTuple):
@@ -102,6 +101,8 @@ class Filter:
         updated = np.zeros(count, _BOOL)
         traces = np.zeros((2, count)) if trace else _NO_TRACES
         updates = 0
+        if count > MAX_POSITION - self._position:
+            raise FilterError("overflow", f"the position would pass its limit of {MAX_POSITION}")
         if count:
             adapt = settings.adapt if adapt else False
             updates = engine.process(x, d, error, updated, traces, self._position, adapt, limit)
@@ -129,7 +130,7 @@ class Filter:
 
     def snapshot(self) -> FilterState:
         """An independent copy of the whole state."""
-        return FilterState(self._settings, self._position, self._engine.dump())
+        return FilterState(self._settings, self._position, finite(self._engine.dump()))
 
     @classmethod
     def restore(cls, state: FilterState) -> "Filter":
@@ -195,15 +196,23 @@ def cost(settings: FilterSettings) -> Cost:
     return Cost(sum(part.state_bytes for part in parts), sum(part.work_per_sample for part in parts))
 
 
+def kernels(settings: FilterSettings, changed: bool = False) -> list[Entry]:
+    """The compiled code that such a filter runs; with `changed`, after any change of its parameters too."""
+    parts = (REGISTRY[settings.algorithm].engine, *stages_for(settings))
+    return [entry for part in parts for entry in part.kernels(settings, changed)]
+
+
+def all_kernels() -> list[Entry]:
+    staged = {"sample_rate": 16000, "remove_dc": True, "delay": "auto"}
+    every = (
+        _validate({"algorithm": algorithm.name, "params": algorithm.example, "complex": kind, **staged})
+        for algorithm in REGISTRY.values()
+        for kind in {False, algorithm.complex}
+    )
+    return list(dict.fromkeys(entry for settings in every for entry in kernels(settings, changed=True)))
+
+
 def warm_up() -> None:
-    """Compile every kernel, or load it from the cache, so that no later block waits for it."""
-    x = np.random.default_rng(0).standard_normal(_WARM_UP_SAMPLES)
-    for algorithm in REGISTRY.values():
-        for is_complex in {False, algorithm.complex}:
-            settings: dict[str, Any] = {
-                "sample_rate": 16000,
-                "complex": is_complex,
-                "remove_dc": True,
-                "delay": "auto",
-            }
-            create_filter(algorithm.name, params=algorithm.example, **settings).process(x, x)
+    """Compile every kernel, or load it from the cache, so that no later filter waits for it."""
+    for entry in all_kernels():
+        entry.function()

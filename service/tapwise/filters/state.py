@@ -1,5 +1,6 @@
 """A filter's whole state, and its JSON document."""
 
+import cmath
 from base64 import b64decode, b64encode
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
@@ -97,6 +98,17 @@ class FilterState:
         if settings.remove_dc:
             arrays = arrays | {"zeros": np.zeros(1, np.int64)}
         return FilterState(settings, self.position, arrays)
+
+
+def finite(arrays: Arrays) -> Arrays:
+    """A filter's own arrays, with zero for each number that has overflowed, so that they always open again.
+
+    Only an absurd state has any: the echo canceller notices them within a frame, and starts afresh.
+    """
+    return {
+        name: array if cmath.isfinite(np.vdot(array, array)) else np.where(np.isfinite(array), array, 0)
+        for name, array in arrays.items()
+    }
 
 
 def require_layout(arrays: Arrays, expected: Arrays) -> None:

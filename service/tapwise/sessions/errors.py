@@ -23,3 +23,11 @@ def no_such_session() -> Refusal:
 
 def producer_attached() -> Refusal:
     return Refusal("producer_attached", "another producer is streaming to this session; close it first")
+
+
+def revoked() -> Refusal:
+    return Refusal("not_allowed", "the token was revoked")
+
+
+def out_of_memory() -> Refusal:
+    return Refusal("over_limit", "the server is out of memory; delete sessions, or give it more")

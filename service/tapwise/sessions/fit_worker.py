@@ -1,19 +1,15 @@
 """The process that `Fitter` starts: evidence in on stdin, a model's JSON out on stdout."""
 
-import os
 import pickle
-import signal
-import sys
 from contextlib import suppress
+
+from . import child
 
 _NICENESS = 15
 
 
 def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # a terminal's Ctrl-C is for the server, which ends this
-    with suppress(AttributeError, OSError):
-        os.nice(_NICENESS)
-    requests, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
+    requests, answers = child.begin(_NICENESS)
 
     import pydantic_core
 

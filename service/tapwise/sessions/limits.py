@@ -8,6 +8,7 @@ from .errors import Refusal
 if TYPE_CHECKING:
     from tapwise.filters import Cost, FilterSettings
 
+STATE_COPIES = 3  # the filter, its base checkpoint and the next
 _BLOCK_HEADER_AND_PADDING = 24 + 2 * 8
 
 
@@ -24,11 +25,13 @@ class Limits:
     max_block_samples: int = setting(262_144, "Samples in a binary block.")
     max_json_samples: int = setting(16_384, "Samples in a JSON block.")
     max_block_work: int = setting(10_000_000_000, "Samples in a block times the work per sample.")
-    max_frame_bytes: int = setting(16 << 20, "Bytes in a frame or a request.")
+    max_frame_bytes: int = setting(16 << 20, "Bytes in a frame, or in a request other than an import.")
     max_json_depth: int = setting(16, "Nesting of JSON.")
     max_json_values: int = setting(1_000_000, "Values in one JSON document.")
     max_sessions: int = setting(100_000, "Sessions in the store.")
-    max_memory_bytes: int = setting(4 << 30, "Memory of the loaded filters and their checkpoints.")
+    max_memory_bytes: int = setting(
+        4 << 30, "Memory of the loaded filters and their checkpoints. Less, if the system allows less."
+    )
     max_sockets: int = setting(4096, "Open WebSockets, producers and watchers together.")
     max_watchers: int = setting(256, "Watchers of one session.")
     max_connections: int = setting(2048, "Open HTTP connections.")
@@ -41,6 +44,11 @@ class Limits:
     resume_timeout: float = setting(
         15.0, "Seconds for which changes wait on a producer after a crash or takeover."
     )
+
+    @property
+    def max_import_bytes(self) -> int:
+        """Room for the base64 of any state that fits in memory, and so for whatever this server exports."""
+        return self.max_frame_bytes + self.max_memory_bytes // STATE_COPIES * 4 // 3
 
     def check_filter(self, settings: "FilterSettings", cost: "Cost") -> None:
         taps = settings.taps * settings.inputs

@@ -17,7 +17,8 @@ from tapwise.store.gateway import Gateway
 from . import operations, record
 from .errors import Refusal, Superseded, no_such_session, producer_attached
 from .fitter import Fitter
-from .limits import Limits
+from .kernels import Kernels
+from .limits import STATE_COPIES, Limits
 from .meter import Meter
 from .record import Json, Profile
 from .session import CHECKPOINT_INTERVAL_S, Context, Session
@@ -26,7 +27,6 @@ from .timeline import Timeline
 
 _ID = re.compile(r"[0-9a-f]{22}")
 _WORKERS = 32  # more than the cores, so that the system shares them out and no long block queues a short one
-_STATE_COPIES = 3  # the filter, its base checkpoint and the next
 _TAKEOVER_ATTEMPTS = 5
 _PROBE_S = 3 * CHECKPOINT_INTERVAL_S  # a replica with a producer writes at least twice in this time
 _PROBE_STEP_S = 0.05
@@ -36,15 +36,17 @@ T = TypeVar("T")
 
 
 class Manager:
-    def __init__(self, store: Store, limits: Limits) -> None:
+    def __init__(self, store: Store, limits: Limits, kernels: Kernels) -> None:
         self.store = store
         self.limits = limits
+        self.kernels = kernels
         self.meter = Meter()
         self.gateway = Gateway(store)
         self.fitter = Fitter(limits.max_fits)
         self.loaded: dict[str, Session] = {}
         self.active: set[Session] = set()
         self.memory_bytes = 0
+        self.left_unstored = 0  # sessions whose last checkpoint failed, once closed
         self._workers = ThreadPoolExecutor(_WORKERS, thread_name_prefix="filter")
         self._context = Context(self.gateway, limits, self.meter, self._workers, self.active, self._forget)
         self._loading: dict[str, asyncio.Task[Session]] = {}
@@ -78,13 +80,13 @@ class Manager:
         self,
         session_id: str,
         operation: Callable[[Session], Awaitable[T]],
-        role: Literal["change", "fresh producer", "resuming producer"] = "change",
+        role: Literal["change", "fresh producer", "resuming producer", "eviction"] = "change",
     ) -> T:
         """Carry out `operation`, which makes the session this replica's."""
         for _ in range(_TAKEOVER_ATTEMPTS):
             with suppress(Superseded):
                 session = await self.get(session_id)
-                if _streams_elsewhere(session) and role != "resuming producer":
+                if _streams_elsewhere(session) and role in ("change", "fresh producer"):
                     session, alive = await self._probe(session)
                     if alive and role == "fresh producer":
                         raise producer_attached()
@@ -132,7 +134,9 @@ class Manager:
 
     async def close(self) -> None:
         """Checkpoint whatever is unsaved, and let go of the store."""
+        self.kernels.close()
         await asyncio.gather(*(session.save_soon() for session in list(self.active) if session.busy))
+        self.left_unstored = sum(session.save_fault is not None for session in self.active)
         await self.gateway.close()
         self.fitter.close()
         self._workers.shutdown()
@@ -142,6 +146,7 @@ class Manager:
         size = self._reserve(settings)
         self._creating += 1
         try:
+            await self.kernels.require(settings)
             ahead = self._creating - 1
             if await self.gateway.call(self.store.count) + ahead >= self.limits.max_sessions:
                 detail = f"the store holds its limit of {self.limits.max_sessions} sessions; delete some"
@@ -173,7 +178,9 @@ class Manager:
     async def _open(self, row: Row) -> Session:
         loop = asyncio.get_running_loop()
         stored = await loop.run_in_executor(self._workers, record.decode, row)
-        size = self._reserve(stored.saved.latest.state.settings)
+        settings = stored.saved.latest.state.settings
+        await self.kernels.require(settings, changed=bool(stored.saved.journal))
+        size = self._reserve(settings)
         try:
             with record.reading(row.id):
                 timeline = await loop.run_in_executor(self._workers, Timeline, stored.saved)
@@ -189,7 +196,7 @@ class Manager:
         return session
 
     def _reserve(self, settings: FilterSettings) -> int:
-        size, limit = _STATE_COPIES * cost(settings).state_bytes, self.limits.max_memory_bytes
+        size, limit = STATE_COPIES * cost(settings).state_bytes, self.limits.max_memory_bytes
         if size <= limit < self.memory_bytes + size:
             self.unload_idle(0.0, until_bytes=limit - size)
         if self.memory_bytes + size > limit:
@@ -204,7 +211,7 @@ class Manager:
         self.active.discard(session)
         if self.loaded.get(session.id) is session:
             del self.loaded[session.id]
-            self.memory_bytes -= _STATE_COPIES * session.cost.state_bytes
+            self.memory_bytes -= STATE_COPIES * session.cost.state_bytes
 
     async def _verify(self, session: Session) -> None:
         """Drop our copy if another replica has written since."""

@@ -11,7 +11,7 @@ from tapwise_client import wire
 from tapwise_client.wire import Block, Result
 
 from . import tokens
-from .errors import Refusal, Superseded, producer_attached
+from .errors import Refusal, Superseded, producer_attached, revoked
 from .record import Json, LastBlock
 from .session import Draft, Producer, Session
 from .settings import Change, Labels
@@ -20,6 +20,7 @@ from .settings import Change, Labels
 async def attach(session: Session, producer: Producer) -> Session:
     """A fresh producer takes the state as it stands."""
     async with session.transaction(fork=True) as draft:
+        session.require_grant(producer.token)
         _take_over(session, draft)
         await draft.evidence.open(draft.timeline.filter.position)
         draft.profile = replace(draft.profile, producer=secrets.token_hex(12), producer_ahead=True)
@@ -29,6 +30,7 @@ async def attach(session: Session, producer: Producer) -> Session:
 async def resume(session: Session, producer: Producer, producer_id: str, acked: int) -> Session:
     """A producer comes back after a break, holding the results before `acked`."""
     async with session.transaction(fork=True) as draft:
+        session.require_grant(producer.token)
         known = draft.profile.producer
         if known is None or tokens.digest(known) != tokens.digest(producer_id):
             raise Refusal("cannot_resume", "this producer was retired: the session has gone on without it")
@@ -52,8 +54,19 @@ async def detach(session: Session, producer: Producer) -> None:
     session.save_soon()
 
 
-async def process_alone(session: Session, block: Block) -> Result:
+async def evict(session: Session) -> None:
+    """Retire the producer, attached or awaited. What it has streamed stays."""
+    async with session.transaction(fork=True) as draft:
+        _retire_producer(draft)
+    producer, session.producer = session.producer, None
+    if producer is not None:
+        producer.dismiss(Refusal("cannot_resume", "the session's owner has evicted this producer"))
+        session.save_soon()
+
+
+async def process_alone(session: Session, block: Block, token: str | None) -> Result:
     """One block with no stream around it."""
+    session.require_grant(token)
     digest = hashlib.sha256(
         b"".join([block.x.tobytes(), block.d.tobytes(), bytes([block.weights, block.trace, block.adapt])])
     ).hexdigest()
@@ -62,6 +75,7 @@ async def process_alone(session: Session, block: Block) -> Result:
         if earlier.start == block.start and len(block.d):
             return earlier
     async with session.transaction(fork=True) as draft:
+        session.require_grant(token)
         _take_over(session, draft)
         draft.timeline.check_order(block)
         session.check(block)
@@ -139,7 +153,7 @@ async def revoke_token(session: Session, token_id: str) -> None:
         draft.profile = replace(draft.profile, grants=kept)
     producer = session.producer
     if producer is not None and producer.token is not None and tokens.find(kept, producer.token) is None:
-        producer.dismiss(Refusal("not_allowed", "the token was revoked"))
+        producer.dismiss(revoked())
         await detach(session, producer)
 
 

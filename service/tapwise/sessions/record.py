@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tapwise.filters import FilterSettings, FilterState
-from tapwise.filters.state import FORMAT
+from tapwise.filters.state import FORMAT, finite
 from tapwise.store import Row, StoreError, envelope
 from tapwise_client.wire import Array
 
@@ -157,7 +157,7 @@ def reading(session_id: str) -> Iterator[None]:
 def _checkpoint(role: str, fields: Json, arrays: envelope.Arrays) -> Checkpoint:
     prefix = f"{role}/"
     own = {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
-    state = FilterState(FilterSettings.model_validate(fields["settings"]), fields["position"], own)
+    state = FilterState(FilterSettings.model_validate(fields["settings"]), fields["position"], finite(own))
     if (version := fields.get("format", 1)) > FORMAT:
         raise StoreError("newer_format", f"its filter has the newer format {version}: upgrade Tapwise")
     return Checkpoint(state.upgraded(version), fields["changes"], fields["updates"])

@@ -15,8 +15,8 @@ from tapwise.store import Row, StoreError, Version
 from tapwise.store.gateway import Gateway
 from tapwise_client.wire import Block, Result
 
-from . import record
-from .errors import Refusal, Superseded
+from . import record, tokens
+from .errors import Refusal, Superseded, revoked
 from .evidence import KeptEvidence, Unsaved
 from .limits import Limits
 from .meter import Meter
@@ -87,7 +87,7 @@ class Session:
         self._write_lock = asyncio.Lock()  # taken first
         self._saver: asyncio.Task[None] | None = None
         self._save_again = False
-        self._save_fault: StoreError | None = None
+        self.save_fault: StoreError | None = None
         # Each session has its own beat, or streams that start together would all be written at once.
         self._mark_due_at = time.monotonic() + random.uniform(0, CHECKPOINT_INTERVAL_S)
         self._bytes_since_mark = 0
@@ -111,6 +111,11 @@ class Session:
         return (
             "resuming" if self.profile.producer_ahead and time.monotonic() < self.resume_deadline else "idle"
         )
+
+    def require_grant(self, token: str | None) -> None:
+        """A session's token may have been revoked since the gate let it in. None stands for the owner."""
+        if token is not None and tokens.find(self.profile.grants, token) is None:
+            raise revoked()
 
     # Blocks
 
@@ -191,8 +196,8 @@ class Session:
         description = self._describe(self.profile, self.timeline)
         if description["state"] == "idle" and not self.monitor.window.length:
             description["stats"]["samples_per_s"] = 0.0
-        if self._save_fault is not None:
-            detail = f"Checkpoints are failing, so `durable` stands still: {self._save_fault.detail}"
+        if self.save_fault is not None:
+            detail = f"Checkpoints are failing, so `durable` stands still: {self.save_fault.public_detail}"
             description["warnings"] = [*description["warnings"], {"code": "store_failing", "detail": detail}]
         return description
 
@@ -331,7 +336,7 @@ class Session:
                 self.evidence.doubt_store()
             if self.owned and seen.epoch:
                 # The write may have landed all the same. The next one must outrank it, and put things right.
-                self.version, self._save_fault = version, fault
+                self.version, self.save_fault = version, fault
                 self.mark_unsaved()
             raise
         finally:
@@ -342,4 +347,4 @@ class Session:
         self.context.meter.checkpoints += 1
         if pages:
             pages.confirm()
-        self.version, self.owned, self._save_fault = version, True, None
+        self.version, self.owned, self.save_fault = version, True, None

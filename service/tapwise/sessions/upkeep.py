@@ -5,9 +5,11 @@ import logging
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from functools import partial
 
 from tapwise.store import StoreError
 
+from .lifetimes import Lifetimes
 from .manager import Manager
 from .session import CHECKPOINT_INTERVAL_S, Session
 
@@ -19,7 +21,8 @@ _QUIET_S = 3.0  # with no samples for this long, a session gives up most of its 
 
 async def run(manager: Manager) -> None:
     """Until cancelled. The sweep waits on the store, so it must not share a loop with the checkpoints."""
-    await asyncio.gather(_repeat(_tend_all, manager), _repeat(_sweep, manager))
+    sweep = partial(_sweep, lifetimes=Lifetimes(manager))
+    await asyncio.gather(_repeat(_tend_all, manager), _repeat(sweep, manager))
 
 
 async def _repeat(work: Callable[[Manager], Awaitable[None]], manager: Manager) -> None:
@@ -61,10 +64,11 @@ def _tend(session: Session, manager: Manager) -> None:
         manager.active.discard(session)
 
 
-async def _sweep(manager: Manager) -> None:
-    await asyncio.sleep(_SWEEP_S)
+async def _sweep(manager: Manager, lifetimes: Lifetimes) -> None:
     manager.unload_idle(manager.limits.idle_timeout)
     manager.fitter.rest()
     with suppress(StoreError):
-        for session_id in await manager.gateway.call(manager.store.delete_expired, time.time()):
-            await manager.drop_deleted(session_id)
+        await manager.gateway.check()
+    with suppress(StoreError):
+        await lifetimes.sweep()
+    await asyncio.sleep(_SWEEP_S)

@@ -16,7 +16,7 @@ def open_store(location: str | None) -> Store:
         return SqliteStore(platformdirs.user_data_path("tapwise", appauthor=False) / "sessions.db")
     if location == "memory":
         return SqliteStore(None)
-    if location.startswith(("redis://", "rediss://")):
+    if location.startswith(("redis://", "rediss://", "redis+sentinel://", "rediss+sentinel://")):
         try:
             from .redis import RedisStore
         except ImportError:

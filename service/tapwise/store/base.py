@@ -10,6 +10,11 @@ class StoreError(Exception):
         self.code = code
         self.detail = detail
 
+    @property
+    def public_detail(self) -> str:
+        """For anyone but the owner: `detail` may hold the store's address, and its own words."""
+        return f"the store is not working ({self.code}); the server's log has the cause"
+
 
 class Version(NamedTuple):
     epoch: int  # rises when a replica takes the session over
@@ -67,10 +72,20 @@ class Store(ABC):
     def count(self) -> int: ...
 
     @abstractmethod
-    def delete(self, session_id: str) -> bool: ...
+    def delete(self, session_id: str, expired_by: float | None = None) -> bool:
+        """With `expired_by`, only if its lifetime has ended by then."""
 
     @abstractmethod
-    def delete_expired(self, now: float) -> list[str]: ...
+    def expired(self, now: float) -> list[tuple[str, bytes]]:
+        """The ids and summaries of the sessions whose lifetime has ended."""
+
+    @abstractmethod
+    def probe(self, in_doubt: bool) -> None:
+        """Raise unless a write would be taken. Where that costs a commit, it is tried only `in_doubt`."""
+
+    def risks(self) -> list[str]:
+        """How its own settings could lose what it has taken."""
+        return []
 
     @abstractmethod
     def close(self) -> None: ...

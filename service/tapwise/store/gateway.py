@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -32,7 +33,9 @@ class Gateway:
         self._hurry = asyncio.Event()
         self._committer: asyncio.Task[None] | None = None
         self._fault: StoreError | None = None
-        self._fault_at = 0.0
+        self._write_failed_at = -math.inf
+        self.failed_at = -math.inf  # when a write or a check last did
+        self._risks_told = False
 
     async def call(self, method: Callable[..., T], *arguments: object) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._threads, method, *arguments)
@@ -48,10 +51,20 @@ class Gateway:
         return await asyncio.shield(outcome)
 
     async def check(self) -> None:
-        """Raise unless the store answers, and took its latest write."""
-        await self.call(self.store.version, "")
-        if self._fault is not None and time.monotonic() - self._fault_at < _FAULT_MEMORY_S:
+        """Raise unless the store would take a write, and took its latest. The log says when that changes."""
+        try:
+            await self.call(self.store.probe, self._fault is not None)
+        except StoreError as fault:
+            self._note(fault)
+            raise
+        if self._fault is not None and time.monotonic() - self._write_failed_at < _FAULT_MEMORY_S:
             raise StoreError(self._fault.code, self._fault.detail)
+        self._note(None)
+        if not self._risks_told:
+            self._risks_told = True
+            with suppress(StoreError):  # a managed Redis may not say
+                for risk in await self.call(self.store.risks):
+                    _log.warning("The store, %s, %s", self.store.name, risk)
 
     async def close(self) -> None:
         if self._committer is not None:
@@ -73,6 +86,7 @@ class Gateway:
         except Exception as error:
             if isinstance(error, StoreError):
                 self._note(error)
+                self._write_failed_at = self.failed_at
                 if len(batch) > 1 and not self.store.shared and error.code != "store_locked":
                     # The transaction was undone whole. One row too large, or damaged, must not fail the rest.
                     for write in batch:
@@ -86,8 +100,10 @@ class Gateway:
                 write.outcome.set_result(stored)
 
     def _note(self, fault: StoreError | None) -> None:
-        if fault is not None and self._fault is None:
-            _log.error("Checkpoints are failing: %s", fault.detail)
-        elif fault is None and self._fault is not None:
+        if fault is not None:
+            self.failed_at, self._risks_told = time.monotonic(), False  # it may come back as another node
+            if self._fault is None or self._fault.code != fault.code:
+                _log.error("Checkpoints are failing: %s", fault.detail)
+        elif self._fault is not None:
             _log.info("Checkpoints are being stored again")
-        self._fault, self._fault_at = fault, time.monotonic()
+        self._fault = fault

@@ -5,12 +5,11 @@ from contextlib import contextmanager
 from typing import Any
 
 import redis
-from redis.backoff import NoBackoff
-from redis.retry import Retry
 
 from .base import Pieces, Row, Store, StoreError, Version
+from .redis_address import connect
 
-_TIMEOUT_S = 2.0
+_PROBE = "tapwise:probe"  # never exists
 _SESSION = "tapwise:session:"  # + id: a hash of the row's fields, and of its pieces
 _PIECE = "piece:"  # + its name
 _INDEX = "tapwise:sessions"  # every id, with score 0, so in the order of their text
@@ -51,15 +50,7 @@ class RedisStore(Store):
     shared = True
 
     def __init__(self, url: str) -> None:
-        try:
-            # No retries here: callers answer at once, and the next checkpoint is the retry.
-            self._redis: Any = redis.Redis.from_url(
-                url, socket_timeout=_TIMEOUT_S, socket_connect_timeout=_TIMEOUT_S, retry=Retry(NoBackoff(), 0)
-            )
-        except ValueError:
-            raise StoreError("bad_store", "a Redis URL reads redis://[:password@]host[:port][/db]") from None
-        address = self._redis.get_connection_kwargs()
-        self.name = f"Redis at {address.get('host', 'localhost')}:{address.get('port', 6379)}"
+        self._redis, self.name = connect(url)
 
     def write(self, writes: list[tuple[Row, int]]) -> list[bool]:
         with self._faults():
@@ -95,35 +86,56 @@ class RedisStore(Store):
         return None if epoch is None else Version(int(epoch), int(revision))
 
     def summaries(self, after: str, limit: int) -> list[tuple[str, Version, bytes]]:
+        rows: list[tuple[str, Version, bytes]] = []
         with self._faults():
-            ids = [found.decode() for found in self._redis.zrangebylex(_INDEX, f"({after}", "+", 0, limit)]
-            pipeline = self._redis.pipeline(transaction=False)
-            for session_id in ids:
-                pipeline.hmget(_SESSION + session_id, "epoch", "revision", "summary")
-            found = pipeline.execute()
-        return [
-            (session_id, Version(int(epoch), int(revision)), summary or b"")
-            for session_id, (epoch, revision, summary) in zip(ids, found, strict=True)
-            if epoch is not None  # else deleted between the two steps
-        ]
+            while len(rows) < limit:
+                ids = self._redis.zrangebylex(_INDEX, f"({after}", "+", 0, limit - len(rows))
+                if not ids:
+                    break
+                rows += (
+                    (session_id, Version(int(epoch), int(revision)), summary or b"")
+                    for session_id, (epoch, revision, summary) in self._heads(ids)
+                    if epoch is not None  # else evicted, or deleted between the two steps
+                )
+                after = ids[-1].decode()
+        return rows
 
     def count(self) -> int:
         with self._faults():
             return self._redis.zcard(_INDEX)
 
-    def delete(self, session_id: str) -> bool:
+    def delete(self, session_id: str, expired_by: float | None = None) -> bool:
+        condition = () if expired_by is None else (expired_by,)
         with self._faults():
-            return self._redis.eval(_DELETE, *_keys_and_id(session_id)) == 1
+            return self._redis.eval(_DELETE, *_keys_and_id(session_id), *condition) == 1
 
-    def delete_expired(self, now: float) -> list[str]:
+    def expired(self, now: float) -> list[tuple[str, bytes]]:
         with self._faults():
-            due = [found.decode() for found in self._redis.zrangebyscore(_EXPIRY, "-inf", now)]
-            return [
-                session_id for session_id in due if self._redis.eval(_DELETE, *_keys_and_id(session_id), now)
-            ]
+            due = self._heads(self._redis.zrangebyscore(_EXPIRY, "-inf", now))
+        return [(session_id, summary or b"") for session_id, (_, _, summary) in due]
+
+    def probe(self, in_doubt: bool) -> None:
+        with self._faults():
+            self._redis.set(_PROBE, 1, xx=True)  # refused as any write would be, yet it writes nothing
+
+    def risks(self) -> list[str]:
+        with self._faults():
+            facts = self._redis.info("memory") | self._redis.info("persistence")
+        risks = []
+        if (policy := facts.get("maxmemory_policy", "")).startswith("allkeys"):
+            risks.append(f"evicts sessions when it is full ({policy}): set maxmemory-policy noeviction")
+        if facts.get("aof_enabled") == 0:
+            risks.append("is not persistent, so its restart loses durable samples: set appendonly yes")
+        return risks
 
     def close(self) -> None:
         self._redis.close()
+
+    def _heads(self, ids: list[bytes]) -> list[tuple[str, Any]]:
+        pipeline = self._redis.pipeline(transaction=False)
+        for session_id in ids:
+            pipeline.hmget(_SESSION + session_id.decode(), "epoch", "revision", "summary")
+        return list(zip(map(bytes.decode, ids), pipeline.execute(), strict=True))
 
     @contextmanager
     def _faults(self) -> Iterator[None]:
@@ -132,6 +144,8 @@ class RedisStore(Store):
         except redis.OutOfMemoryError:
             raise StoreError("store_full", f"the store, {self.name}, has reached its maxmemory") from None
         except redis.RedisError as error:
+            # After a failover the pool's connections lead to a demoted node. New ones find the master.
+            self._redis.connection_pool.disconnect(inuse_connections=False)
             # A pipeline's message quotes its whole command first.
             cause = str(error).rpartition("caused error: ")[2]
             raise StoreError(

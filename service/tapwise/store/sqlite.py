@@ -108,15 +108,19 @@ class SqliteStore(Store):
     def count(self) -> int:
         return self._select("SELECT count(*) FROM sessions")[0][0]
 
-    def delete(self, session_id: str) -> bool:
+    def delete(self, session_id: str, expired_by: float | None = None) -> bool:
         with self._using(self._writer) as db:
-            return db.execute("DELETE FROM sessions WHERE id = ?", (session_id,)).rowcount == 1
+            statement = "DELETE FROM sessions WHERE id = :id AND (:by IS NULL OR expires_at <= :by)"
+            return db.execute(statement, {"id": session_id, "by": expired_by}).rowcount == 1
 
-    def delete_expired(self, now: float) -> list[str]:
-        due = [found[0] for found in self._select("SELECT id FROM sessions WHERE expires_at <= ?", now)]
-        with self._using(self._writer) as db:
-            statement = "DELETE FROM sessions WHERE id = ? AND expires_at <= ?"
-            return [session_id for session_id in due if db.execute(statement, (session_id, now)).rowcount]
+    def expired(self, now: float) -> list[tuple[str, bytes]]:
+        return self._select("SELECT id, CAST(summary AS BLOB) FROM sessions WHERE expires_at <= ?", now)
+
+    def probe(self, in_doubt: bool) -> None:
+        self.version("")
+        if in_doubt:
+            with self._using(self._writer) as db:
+                db.execute(f"PRAGMA user_version = {_SCHEMA_VERSION}")
 
     def close(self) -> None:
         self._resources.close()
@@ -169,6 +173,9 @@ class SqliteStore(Store):
                 )
             db.execute("PRAGMA journal_mode = WAL")
             db.execute("PRAGMA synchronous = FULL")  # a commit survives a power cut too
+            # On macOS a plain fsync leaves the data in the drive's cache.
+            db.execute("PRAGMA fullfsync = ON")
+            db.execute("PRAGMA checkpoint_fullfsync = ON")
             if version < _SCHEMA_VERSION:
                 db.executescript(
                     f"BEGIN IMMEDIATE; {''.join(_MIGRATIONS[version:])}PRAGMA application_id = "

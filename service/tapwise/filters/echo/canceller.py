@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from .. import bulk_delay
+from ..compiler import Entry
 from ..engine import Arrays, Cost, Engine, Params
 from ..errors import FilterError
 from ..samples import LARGEST, require_usable
@@ -21,8 +22,6 @@ LOWEST_RATE, HIGHEST_RATE = 8000, 192_000
 MOST_INPUTS = 8
 # Samples this far below the largest error that the caller can hold leave room for any sane estimate.
 _HEADROOM = 1e6
-# Beyond anything that usable samples lead to, and short of overflow.
-_LARGEST_STATE = 1e280
 # Work in NLMS taps per sample: for the parts of fixed size, and for each tap of each input.
 _FIXED_WORK, _WORK_PER_PARTITION = 2000, 100
 
@@ -59,7 +58,7 @@ class EchoCanceller(Engine):
         self._mode = loop.SUPPRESS if settings.params["suppress"] else 0
         self.latency = suppressor.latency(self._layout) if self._mode else 0
         self._position = 0
-        self._run = loop.runner()
+        self._run = loop.entry().function()
         self._start(self._fixed or 0)
 
     def _start(self, first_delay: int) -> None:
@@ -78,6 +77,10 @@ class EchoCanceller(Engine):
         numbers += (70 + 8 * layout.channels) * layout.frame
         work = _FIXED_WORK + _WORK_PER_PARTITION * layout.channels * layout.partitions
         return Cost(8 * numbers + bulk_delay.correlator_bytes(*delay.correlator_sizes(layout)), work)
+
+    @classmethod
+    def kernels(cls, settings: FilterSettings, changed: bool) -> list[Entry]:
+        return [loop.entry()]
 
     @property
     def delay(self) -> int:  # type: ignore[override]
@@ -190,9 +193,8 @@ class EchoCanceller(Engine):
         }
         for name, array in self._state().items():
             array[...] = arrays[name]
-            values = array.view(float) if array.dtype.kind == "c" else array
-            low, high = ranges.get(name, (-_LARGEST_STATE, _LARGEST_STATE))
-            if not low <= values.min() <= values.max() <= high:
+        for name, (low, high) in ranges.items():
+            if not low <= arrays[name].min() <= arrays[name].max() <= high:
                 raise FilterError("bad_state", f"array {name!r} must lie between {low:g} and {high:g}")
         try:
             bulk_delay.check_correlator(self._parts.search.correlator)

@@ -1,14 +1,13 @@
 """The canceller's loop over samples and frames."""
 
 import math
-from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
 import numba
 import numpy as np
 
-from ..compiler import array_type, entry, helper, inlined, kernel
+from ..compiler import Entry, array_type, helper, inlined, kernel
 from ..fft import irfft
 from .delay import FRAMES_PER_HOP, Search, new_search, watch
 from .drift import Drift, measure, new_drift, steer, within
@@ -200,10 +199,10 @@ def _run(
 
 
 @cache
-def runner() -> Callable[..., tuple[int, int, int]]:
-    """`_run`, compiled now. It trusts its arrays to be contiguous and of the right types."""
+def entry() -> Entry:
+    """`_run`, which trusts its arrays to be contiguous and of the right types."""
     real, whole = np.dtype(np.float64), numba.int64
     parts = numba.typeof(new_parts(layout_of(8000.0, 1, 1), (1, 1), 0, 0))
     given = array_type(real, 2, readonly=True), array_type(real, readonly=True)
     answers = array_type(real), array_type(np.dtype(np.bool_))
-    return entry(_run, parts, *given, *answers, *[whole] * 4, numba.float64)
+    return Entry.of(_run, parts, *given, *answers, *[whole] * 4, numba.float64)

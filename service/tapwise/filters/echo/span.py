@@ -234,6 +234,6 @@ class Span:
         parts.far.now["delay"] = min(
             max(at_start - (layout.partitions + 2) * drifted, 0), parts.far.longest_delay
         )
-        loop.runner()(parts, *block, 0, refill, start, loop.REPLAY, math.inf)
+        loop.entry().function()(parts, *block, 0, refill, start, loop.REPLAY, math.inf)
         parts.far.now["delay"] = at_start
-        loop.runner()(parts, *block, 0, start, position, loop.REPLAY | loop.ADAPT, math.inf)
+        loop.entry().function()(parts, *block, 0, start, position, loop.REPLAY | loop.ADAPT, math.inf)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numba
 import numpy as np
 
-from ..compiler import array_type, entry
+from ..compiler import Entry, array_type
 from ..engine import Arrays, Cost, Engine
 from ..errors import FilterError
 from ..params import PAPER_ALPHA_MAX
@@ -31,12 +30,12 @@ _UNSIGNED = [index for index, name in enumerate(RUNNING) if name not in SIGNED]
 
 
 @cache
-def _entry(kernel: Any, record: np.dtype, dtype: np.dtype) -> Callable[..., Any]:
+def _entry(kernel: Any, record: np.dtype, dtype: np.dtype) -> Entry:
     state = array_type(PANEL), array_type(record), array_type(dtype), array_type(dtype)
     samples = array_type(dtype, 2, readonly=True), array_type(dtype, readonly=True)
     results = array_type(dtype), array_type(np.dtype(np.bool_)), array_type(REAL, 2)
     block = (*state, *samples, *results, numba.int64, numba.boolean, numba.float64)
-    return entry(kernel, numba.types.Tuple(block))
+    return Entry.of(kernel, numba.types.Tuple(block))
 
 
 def record_of(*names: str) -> np.dtype:
@@ -163,8 +162,15 @@ class LinearEngine(Engine):
         for name, value in values.items():
             self.owns[name] = value
 
-    def kernel_for(self, params: dict[str, Any]) -> Any:
-        return type(self).kernel
+    @classmethod
+    def kernels(cls, settings: FilterSettings, changed: bool) -> list[Entry]:
+        dtype = COMPLEX if settings.complex else REAL
+        return [_entry(kernel, cls.record, dtype) for kernel in cls.kernels_for(settings, changed)]
+
+    @classmethod
+    def kernels_for(cls, settings: FilterSettings, changed: bool) -> list[Any]:
+        """The kernel for these settings comes first."""
+        return [cls.kernel]
 
     def configure(self, settings: FilterSettings) -> None:
         params = settings.params
@@ -173,7 +179,7 @@ class LinearEngine(Engine):
         if rule is AlphaRule.PRINTED:
             alpha_max = _number(params["alpha_max"], PAPER_ALPHA_MAX)
             alpha = _number(params["alpha"], alpha_max)
-        self._run = _entry(self.kernel_for(params), self.record, self.memory.dtype)
+        self._run = self.kernels(settings, False)[0].function()
         automatic = params.get("gamma") == params.get("regularization") == "auto"
         whiten = params["whiten"] is True or (params["whiten"] == "auto" and automatic)
         if not (whiten and self.panels["whitening"][0]):

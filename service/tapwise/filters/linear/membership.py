@@ -70,8 +70,12 @@ class Default(EzaSmNlms):
 
     vectors, record, own_state = EzaSmNlms.vectors + automatic.VECTORS, _RECORD, len(automatic.FIELDS)
 
-    def kernel_for(self, params: dict[str, Any]) -> Any:
-        return _run_automatic if self._is_automatic(params) else _run
+    @classmethod
+    def kernels_for(cls, settings: "FilterSettings", changed: bool) -> list[Any]:
+        both = [_run_automatic, _run]
+        if not _is_automatic(settings.params, settings.taps * settings.inputs):
+            both.reverse()
+        return both if changed else both[:1]
 
     def configure(self, settings: "FilterSettings") -> None:
         if self._params and self._is_automatic(self._params) != self._is_automatic(settings.params):
@@ -92,9 +96,13 @@ class Default(EzaSmNlms):
             raise FilterError("bad_state", "array 'automatic' holds a negative power")
 
     def _is_automatic(self, params: dict[str, Any]) -> bool:
-        given = {params[name] for name in ("gamma", "alpha", "beta", "regularization")} - {"auto"}
-        free = params["alpha_max"] is None and params["alpha_rule"] == "tracking"
-        return bool(params["whiten"]) and free and not given and self.taps * self.inputs >= _LEAST_WEIGHTS
+        return _is_automatic(params, self.taps * self.inputs)
+
+
+def _is_automatic(params: dict[str, Any], weights: int) -> bool:
+    given = {params[name] for name in ("gamma", "alpha", "beta", "regularization")} - {"auto"}
+    free = params["alpha_max"] is None and params["alpha_rule"] == "tracking"
+    return bool(params["whiten"]) and free and not given and weights >= _LEAST_WEIGHTS
 
 
 class ZaFixed(Za, Selective):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import bulk_delay
+from ..compiler import Entry
 from ..engine import REALIGN_MARGIN, Arrays, Cost, Engine
 from ..errors import FilterError
 from ..samples import COMPLEX, REAL, require_usable
@@ -84,6 +85,10 @@ class AutoDelay(Delay):
         line = super().cost(settings)
         finder = bulk_delay.state_bytes(settings.sample_rate, settings.inputs, settings.complex)
         return Cost(line.state_bytes + finder, line.work_per_sample * (1 + _SEARCH_WORK / _DELAY_WORK))
+
+    @classmethod
+    def kernels(cls, settings: FilterSettings, changed: bool) -> list[Entry]:
+        return [*bulk_delay.entries()]
 
     def process(  # type: ignore[override]
         self,

@@ -1,11 +1,12 @@
 """Takes the slowly moving mean out of x and d."""
 
+from functools import cache
 from typing import Any
 
 import numba
 import numpy as np
 
-from ..compiler import array_type, entry, kernel
+from ..compiler import Entry, array_type, kernel
 from ..engine import Arrays, Cost, Engine
 from ..errors import FilterError
 from ..linear.guard import DROPOUT_ZEROS
@@ -50,6 +51,13 @@ def _blank_dropouts(d: np.ndarray, centred: np.ndarray, taken: np.ndarray, zeros
     return zeros
 
 
+@cache
+def _entries(dtype: np.dtype) -> tuple[Entry, Entry]:
+    x, d = array_type(dtype, 2, readonly=True), array_type(dtype, readonly=True)
+    row, rows, whole = array_type(dtype), array_type(dtype, 2), numba.int64
+    return Entry.of(_blank_dropouts, d, row, row, whole), Entry.of(_centre, x, d, row, rows, whole, whole)
+
+
 class OffsetRemover(Stage):
     """The same high-pass on every channel, which therefore leaves the system between them as it is.
 
@@ -64,13 +72,11 @@ class OffsetRemover(Stage):
         self.arrays["means"] = np.zeros(settings.inputs + 1, dtype)
         self.arrays["zeros"] = np.zeros(1, np.int64)
         self._guarded = _is_guarded(settings)
-        self._blank = entry(
-            _blank_dropouts, array_type(dtype, readonly=True), *[array_type(dtype)] * 2, numba.int64
-        )
-        samples = array_type(dtype, 2, readonly=True), array_type(dtype, readonly=True)
-        self._centre = entry(
-            _centre, *samples, array_type(dtype), array_type(dtype, 2), numba.int64, numba.int64
-        )
+        self._blank, self._centre = (entry.function() for entry in _entries(dtype))
+
+    @classmethod
+    def kernels(cls, settings: FilterSettings, changed: bool) -> list[Entry]:
+        return [*_entries(COMPLEX if settings.complex else REAL)]
 
     @classmethod
     def cost(cls, settings: FilterSettings) -> Cost:
