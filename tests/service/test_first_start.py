@@ -55,7 +55,7 @@ def test_a_read_only_cache_is_read_and_damaged_files_are_replaced(package):
 
 def test_a_create_waits_for_its_kernel_while_streams_go_on(package):
     folder, environment = package
-    for file in folder.rglob("lms.*.nb?"):
+    for file in folder.rglob("*lms.*.nb?"):
         file.unlink()
     with Server(env=environment) as server, Client(server.url) as client:
         assert "Compiling" not in server.log

@@ -84,7 +84,7 @@ def test_a_failover_by_sentinel(pair, tmp_path):
 
     def fail_over():
         wait_for(started)
-        wait_for(lambda: replica.info()["role"] == "master")
+        wait_for(lambda: b"%d" % replica.port in sentinel.run("SENTINEL", "GET-MASTER-ADDR-BY-NAME", "rig"))
         master.kill()
 
     with Sentinel(tmp_path, master) as sentinel:

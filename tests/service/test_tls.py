@@ -31,7 +31,8 @@ def secure(tmp_path_factory):
 def test_a_private_authority_is_trusted_when_it_is_named(secure, monkeypatch):
     async def twin():
         async with AsyncClient(secure.url, ca=secure.cert) as client:
-            async with (await client.create_session()).stream() as stream:
+            session = await client.create_session()
+            async with session.stream() as stream:
                 return (await stream.process(*signals(100))).error
 
     with pytest.raises(UnreachableError, match="private CA"):

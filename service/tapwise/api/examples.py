@@ -2,9 +2,10 @@
 
 from typing import Any
 
+import numpy as np
 from fastapi.openapi.models import Example
 
-from tapwise.filters import create_filter
+from tapwise.filters import FilterSettings, FilterState
 
 from . import schemas
 
@@ -43,5 +44,8 @@ BLOCK: dict[str, Any] = {
 
 
 def states() -> dict[str, Example]:
-    warm = create_filter("nlms", taps=2, initial_weights=[0.5, 0.25])
-    return {"nlms": {"summary": "A two-tap filter", "value": warm.export_state()}}
+    """Spelled out, since making a filter would compile its kernel at every first start."""
+    shapes = {"probe": (1, 2), "past_x": (1, 18), "past_d": (16,), "running": (39,)}
+    arrays = {"weights": np.array([[0.5, 0.25]])} | {name: np.zeros(shape) for name, shape in shapes.items()}
+    settings = FilterSettings.model_validate({"algorithm": "nlms", "taps": 2, "params": {"whiten": False}})
+    return {"nlms": {"summary": "A two-tap filter", "value": FilterState(settings, 0, arrays).to_json()}}

@@ -17,6 +17,7 @@ from numba.core import serialize
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 
+from .fragments import HelperCompiler
 from .kernel_cache import KernelCache
 
 _log = logging.getLogger("tapwise.compiler")
@@ -25,6 +26,12 @@ _IMPORT = re.compile(r"^from (tapwise\.filters\.?|\.+)([\w.]*) import (\([^)]*|.
 
 # Division by zero gives infinity, which the kernels' final checks catch, and costs no branch.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
+_HELPER_OPTIONS = _OPTIONS | {
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": HelperCompiler,
+}
 
 
 @cache
@@ -61,13 +68,12 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call. It allocates nothing and counts no references."""
-    return numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_HELPER_OPTIONS)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper for the sample loop, which is always merged into its caller."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return numba.njit(**options, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, **_HELPER_OPTIONS)(function)
 
 
 def array_type(dtype: np.dtype, dimensions: int = 1, *, readonly: bool = False) -> Any:
@@ -120,7 +126,7 @@ class Entry(NamedTuple):
         return serialize.dumps(self.kernel.overloads[self.types]._reduce())
 
     def announce(self) -> None:
-        name = self.kernel.py_func.__module__.rpartition(".filters.")[2]
+        name = f"{self.kernel.py_func.__module__}.{self.kernel.py_func.__name__}".rpartition(".filters.")[2]
         _log.info(
             "Compiling a kernel (%s) for this machine. It takes some seconds, the first time only", name
         )

@@ -11,7 +11,7 @@ from . import child
 
 def main() -> None:
     requests, answers = child.begin(int(sys.argv[1]))
-    gc.disable()  # the process is short-lived, and collecting takes a tenth of a compilation
+    gc.disable()  # the process is short-lived
     with suppress(EOFError, BrokenPipeError):
         answers.write(pickle.load(requests).code())
         answers.flush()

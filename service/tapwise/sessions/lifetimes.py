@@ -13,7 +13,7 @@ _LONGEST_GAP_S = 3.0  # between sweeps; a longer one means that this process was
 
 
 class Lifetimes:
-    """A stream puts off its end by writing. So a stored end is believed only once writes have been possible."""
+    """A stream puts off its end by writing. So a stored end is believed only while writes work."""
 
     def __init__(self, manager: Manager) -> None:
         self._manager = manager

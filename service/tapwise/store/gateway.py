@@ -13,6 +13,7 @@ from .base import Row, Store, StoreError
 
 _log = logging.getLogger("tapwise.store")
 _THREADS = 8
+_MOST_CAUSES = 16
 _LINGER_S = 0.03
 _FAULT_MEMORY_S = 3.0  # a failed write makes the server unready for this long, unless another succeeds
 
@@ -36,6 +37,7 @@ class Gateway:
         self._write_failed_at = -math.inf
         self.failed_at = -math.inf  # when a write or a check last did
         self._risks_told = False
+        self._causes: set[str] = set()  # that the log has, of this outage
 
     async def call(self, method: Callable[..., T], *arguments: object) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._threads, method, *arguments)
@@ -102,8 +104,10 @@ class Gateway:
     def _note(self, fault: StoreError | None) -> None:
         if fault is not None:
             self.failed_at, self._risks_told = time.monotonic(), False  # it may come back as another node
-            if self._fault is None or self._fault.code != fault.code:
+            if fault.detail not in self._causes and len(self._causes) < _MOST_CAUSES:
+                self._causes.add(fault.detail)
                 _log.error("Checkpoints are failing: %s", fault.detail)
         elif self._fault is not None:
+            self._causes.clear()
             _log.info("Checkpoints are being stored again")
         self._fault = fault
