@@ -1,6 +1,7 @@
 """How many real-time streams one server core holds, and what a greedy neighbour does to one."""
 
 import multiprocessing
+import sys
 import tempfile
 import time
 from contextlib import ExitStack
@@ -12,7 +13,7 @@ import psutil
 
 from benchmarks import report
 from benchmarks.report import Target
-from tests.servers import Process, Redis, Server
+from tests.servers import Process, Redis, Server, free_port
 
 from .load import Producer, in_real_time, on_its_own_core
 
@@ -28,16 +29,17 @@ class Trial(NamedTuple):
     bytes_each: float
 
 
-def trial(server: Server, streams: int, block_ms: int, seconds: float, *others: Process) -> Trial:
+def trial(server: Process, streams: int, block_ms: int, seconds: float, *others: Process) -> Trial:
     processes = [psutil.Process(each.process.pid) for each in (server, *others)]
     memory = processes[0].memory_info().rss
     with ExitStack() as stack:
         settings = (TAPS, RATE * block_ms // 1000, "float32")
-        producers = [
-            stack.enter_context(Producer.of_new_session(server, *settings, sample_rate=RATE))
-            for _ in range(streams)
-        ]
-        in_real_time(producers, block_ms / 1000, min(seconds, 2.0))  # the filters converge
+        if isinstance(server, Server):
+            made = (Producer.of_new_session(server, *settings, sample_rate=RATE) for _ in range(streams))
+        else:
+            made = (Producer(server.port, "/echo", *settings) for _ in range(streams))
+        producers = [stack.enter_context(each) for each in made]
+        in_real_time(producers, block_ms / 1000, seconds / 2)  # the filters converge, and baselines are taken
         before, start = [sum(process.cpu_times()[:2]) for process in processes], time.perf_counter()
         round_trips = in_real_time(producers, block_ms / 1000, seconds)
         used = np.subtract([sum(process.cpu_times()[:2]) for process in processes], before)
@@ -59,6 +61,28 @@ def sweep(server: Server, block_ms: int, step: int, seconds: float, most: int) -
     held = max((streams for streams, t in trials.items() if t.p99_ms < BOUND_MS), default=0)
     print(f"\nThe most held under {BOUND_MS:g} ms, in steps of {step}: {held}")
     return trials
+
+
+def against_echo(server: Server, streams: int, seconds: float) -> list[Target]:
+    """The processor time of a stream, beside that of a bare echo of the same blocks at the same pace."""
+    port = free_port()
+    with on_its_own_core(Process([sys.executable, "-m", f"{__package__}.bare", port], port)) as bare:
+        rounds = [[trial(each, streams, 20, seconds) for each in (bare, server)] for _ in range(3)]
+    echo, ours = (
+        np.median([(t.p99_ms, 100 * t.cores[0]) for t in each], axis=0) for each in zip(*rounds, strict=True)
+    )
+    rows = [("bare echo", *echo), ("Tapwise", *ours)]
+    report.table(
+        f"{streams} streams of 20 ms blocks, median of three",
+        ["Server", "99th percentile, ms", "Core, %"],
+        rows,
+    )
+    return [
+        Target(
+            f"Processor time of {streams} streams, over the echo's", ours[1] / echo[1], at_most=1.5, unit="x"
+        ),
+        Target(f"99th percentile of {streams} streams", ours[0], at_most=BOUND_MS, unit="ms"),
+    ]
 
 
 def _be_greedy(server: Server, taps: int, seconds: float) -> None:
@@ -87,7 +111,7 @@ def cost_on_redis(folder: Path, streams: int, seconds: float) -> None:
         ("Replica, kB", result.bytes_each / 1000),
         ("Redis, % of a core", 100 * result.cores[1] / streams),
         ("Redis, kB", figures["used_memory_dataset"] / streams / 1000),
-        ("To Redis, kB/s", figures["total_net_input_bytes"] / streams / (seconds + min(seconds, 2.0)) / 1000),
+        ("To Redis, kB/s", figures["total_net_input_bytes"] / streams / (1.5 * seconds) / 1000),
     ]
     report.table(f"Cost of one of {streams} streams on Redis, 20 ms blocks", ["Resource", "Per stream"], rows)
 
@@ -98,9 +122,13 @@ def main() -> None:
     report.heading("Capacity: 16 kHz, 256 taps, the default filter, SQLite, the server on one core")
     with tempfile.TemporaryDirectory() as name:
         with on_its_own_core(Server("--store", Path(name) / "store.db")) as server:
-            hundred = sweep(server, 20, 50, seconds, most)[100]
+            targets = [
+                target
+                for streams in (100, 200)
+                for target in against_echo(server, min(streams, most), seconds)
+            ]
+            sweep(server, 20, 50, seconds, most)
             sweep(server, 10, 25, seconds, most)
-            targets = [Target("99th percentile of 100 streams", hundred.p99_ms, at_most=BOUND_MS, unit="ms")]
             targets += [beside_greed(server, taps, seconds) for taps in (64, 4096)]
         cost_on_redis(Path(name), 100, seconds)
     report.targets("Targets", targets)

@@ -83,6 +83,8 @@ def test_a_sessions_token_opens_its_own_part_of_that_session_alone(guarded, owne
         ("GET", "/response"),
         ("GET", "/history"),
         ("GET", "/model"),
+        ("GET", "/baseline"),
+        ("GET", "/events"),
     } | extra
     general = {("GET", path) for path in ("/healthz", "/readyz", "/v1/access", "/v1/algorithms")}
     assert opened == general | {(method, f"/v1/sessions/{session.id}{suffix}") for method, suffix in own}

@@ -12,7 +12,7 @@ from starlette.routing import WebSocketRoute
 from tapwise.sessions import upkeep
 from tapwise.sessions.manager import Manager
 
-from . import health, problems, routes
+from . import operation, pacing, problems, routes
 from .gate import Gate
 from .pages import mount_pages
 from .settings import ServerSettings
@@ -31,9 +31,10 @@ def create_app(settings: ServerSettings, manager: Manager) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        tending = asyncio.create_task(upkeep.run(manager))
+        tending = asyncio.gather(upkeep.run(manager), pacing.run(manager))
         yield
         tending.cancel()
+        await asyncio.gather(tending, return_exceptions=True)
         await manager.close()
 
     app = FastAPI(
@@ -44,13 +45,13 @@ def create_app(settings: ServerSettings, manager: Manager) -> FastAPI:
         docs_url=None,
         redoc_url=None,
     )
-    app.state.manager = manager
+    app.state.manager, app.state.settings = manager, settings
     app.router.routes += [
         WebSocketRoute("/v1/sessions/{id}/stream", Producers()),
         WebSocketRoute("/v1/sessions/{id}/watch", Watchers().watch),
     ]
     app.include_router(routes.router)
-    app.include_router(health.router)
+    app.include_router(operation.router)
     mount_pages(app)
     problems.install(app)
     app.add_middleware(Gate, settings=settings, manager=manager)

@@ -28,6 +28,8 @@ _WATCHING = {
     ("GET", "/response"),
     ("GET", "/history"),
     ("GET", "/model"),
+    ("GET", "/baseline"),
+    ("GET", "/events"),
     ("SOCKET", "/watch"),
 }
 _OPENS = {"watch": _WATCHING, "stream": _WATCHING | {("POST", "/blocks"), ("SOCKET", "/stream")}}

@@ -34,6 +34,8 @@ _OUTCOMES = {
     "bad_host": (403, 4401),
     "no_such_session": (404, 4404),
     "no_such_token": (404, 4404),
+    "no_baseline": (404, 4404),
+    "no_model": (404, 4404),
     "not_found": (404, 4404),
     "method_not_allowed": (405, 4400),
     "out_of_order": (409, 4400),

@@ -17,6 +17,7 @@ _KEPT_FREE_BYTES, _LARGEST_HEAP_BYTES = 64 << 20, 32 << 20
 def prepare(connections: int) -> None:
     """Call once the kernels are loaded."""
     gc.freeze()  # a full collection through Numba's objects would pause every stream
+    gc.set_threshold(20_000)
     sys.setswitchinterval(_THREAD_SWITCH_S)
     _keep_freed_memory()
     _allow_open_files(2 * connections)

@@ -3,21 +3,20 @@
 import time
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Body, Depends, Query, Request, Response, Security
+from fastapi import APIRouter, Body, Query, Request, Response, Security
 from fastapi.security import HTTPBearer
 from pydantic import ValidationError
 
 from tapwise import filters
-from tapwise.models.document import Document
 from tapwise.sessions import operations
 from tapwise.sessions.errors import Refusal
-from tapwise.sessions.manager import Manager
 from tapwise.sessions.response import frequency_response
 from tapwise.sessions.session import Session
 from tapwise.sessions.settings import Change, SessionSettings
 from tapwise_client import wire
 
-from . import bodies, examples, jsontext, schemas
+from . import bodies, examples, health_routes, jsontext, schemas
+from .dependencies import Current, Sessions
 from .jsontext import JsonResponse
 
 _PROBLEM = {
@@ -32,22 +31,7 @@ router = APIRouter(
     # The gate checks tokens. This gives the OpenAPI page its Authorize button.
     dependencies=[Security(HTTPBearer(auto_error=False))],
 )
-
-
-async def _manager(request: Request) -> Manager:
-    return request.app.state.manager
-
-
-Sessions = Annotated[Manager, Depends(_manager)]
-
-
-async def _session(id: str, sessions: Sessions, request: Request) -> Session:
-    session = await sessions.get(id)
-    session.require_grant(request.state.access.token)
-    return session
-
-
-Current = Annotated[Session, Depends(_session)]
+router.include_router(health_routes.router)
 
 
 @router.get("/algorithms", response_model=list[schemas.Algorithm], tags=["server"])
@@ -152,20 +136,6 @@ async def read_response(session: Current, points: Annotated[int, Query(ge=2, le=
         place = {"position": filter.position, "delay": filter.delay}
         weights, sample_rate = filter.weights, filter.settings.sample_rate
     return JsonResponse(place | await session.on_thread(frequency_response, weights, sample_rate, points))
-
-
-@router.get("/sessions/{id}/model", response_model=Document, tags=["data"])
-async def read_model(request: Request, session: Current, sessions: Sessions) -> Response:
-    """What the system is, and how sure that is, from the samples so far. A new fit takes a few seconds."""
-    model = await sessions.fitter.model(session)
-    session.require_grant(request.state.access.token)
-    return Response(model, media_type="application/json")
-
-
-@router.get("/sessions/{id}/history", response_model=schemas.History, tags=["data"])
-async def read_history(session: Current) -> Response:
-    """The statistics of about the last minute of streaming, oldest first."""
-    return JsonResponse({"points": session.monitor.history()})
 
 
 @router.put("/sessions/{id}/true-weights", status_code=204, tags=["data"])

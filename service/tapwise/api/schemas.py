@@ -4,6 +4,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from tapwise.models.document import Document
+from tapwise.sessions.health.status import Health
 from tapwise.sessions.settings import Labels
 from tapwise.sessions.tokens import Scope
 
@@ -71,6 +73,8 @@ class Session(Labels):
     state: Literal["streaming", "resuming", "idle"]
     stats: Stats
     warnings: list[Notice]
+    health: Health
+    last_sample_at: str | None
 
 
 class Unreadable(Notice):
@@ -134,6 +138,28 @@ class Point(Levels):
 
 class History(BaseModel):
     points: list[Point]
+
+
+class Baseline(Document):
+    """A model, with when it was taken."""
+
+    model_config = ConfigDict(title="Baseline")
+
+    time: float
+    position: int
+
+
+class Event(BaseModel):
+    id: int
+    kind: str = Field(description="baseline, changed, warning, cleared or no_data. More may be added.")
+    time: float = Field(description="Seconds since 1970.")
+    position: int = Field(description="Where it was noticed.")
+    detail: str
+    code: str | None = Field(description="The warning that began, or what has cleared.")
+
+
+class Events(BaseModel):
+    events: list[Event]
 
 
 class TrueWeights(BaseModel):

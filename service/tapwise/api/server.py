@@ -116,6 +116,7 @@ def _check(settings: ServerSettings) -> None:
             settings.token and settings.token == settings.metrics_token
         ),
         "--port must be from 0 to 65535": not 0 <= settings.port <= 65535,
+        "--session-metrics must be 0 or more": settings.session_metrics < 0,
         "--tls-key needs --tls-cert": settings.tls_key and not settings.tls_cert,
         f"--log-format must be one of {', '.join(logs.FORMATS)}": settings.log_format not in logs.FORMATS,
         f"--log-level must be one of {', '.join(logs.LEVELS)}": settings.log_level not in logs.LEVELS,

@@ -25,6 +25,7 @@ class ServerSettings:
     )
     tls_cert: str | None = setting(None, "Certificate file (PEM): serve HTTPS and WSS.")
     tls_key: str | None = setting(None, "Its private key, unless that is in the same file.")
+    session_metrics: int = setting(0, "Give /metrics gauges for each session, up to this many.")
     log_format: str = setting("plain", "plain or json.")
     log_level: str = setting("info", "debug (which logs requests too), info, warning or error.")
     limits: Limits = field(default_factory=Limits)

@@ -17,6 +17,7 @@ from . import jsontext, problems, sockets
 from .transport.websocket import SHORTCUT, TURN_S, Shortcut
 
 _MOST_DIGITS = 19
+_GOODBYES = (1000, 1005)  # a normal close, and one with no code
 
 
 class Producers:
@@ -34,15 +35,16 @@ class Producers:
             producer = Producer(socket.state.access.token, dismiss)
             await problems.accept(socket)
             session = await _attach(socket, manager, producer)
+            finished = False
             try:
                 hello = await _hello(session)
                 if session.producer is producer:
                     await socket.send_text(hello)
                     scope["extensions"][SHORTCUT](_shortcut(session, producer))
                     # As a task of its own, it is not resumed through every middleware's frame for each block.
-                    await asyncio.create_task(_answer_blocks(receive, send, session, producer))
+                    finished = await asyncio.create_task(_answer_blocks(receive, send, session, producer))
             finally:
-                await operations.detach(session, producer)
+                await operations.detach(session, producer, finished)
                 await asyncio.gather(*closing)
 
 
@@ -97,14 +99,15 @@ def _shortcut(session: Session, producer: Producer) -> Shortcut:
     return answer
 
 
-async def _answer_blocks(receive: Receive, send: Send, session: Session, producer: Producer) -> None:
+async def _answer_blocks(receive: Receive, send: Send, session: Session, producer: Producer) -> bool:
+    """Until the socket ends. True if the producer closed it in good order."""
     limits, meter, settings = session.context.limits, session.context.meter, session.timeline.filter.settings
     inputs, is_complex = settings.inputs, settings.complex
     worked = 0.0
     while True:
         message = await receive()
         if message["type"] != "websocket.receive" or session.producer is not producer:
-            return
+            return "reason" in message and message["code"] in _GOODBYES  # a cut gives no reason
         started = monotonic()
         frame, result = message.get("bytes"), None
         try:
@@ -129,7 +132,7 @@ async def _answer_blocks(receive: Receive, send: Send, session: Session, produce
             error = {"type": "error", "code": code, "detail": refusal.detail, "position": position}
             answer = {"type": "websocket.send", "text": jsontext.dump(error).decode()}
         if session.producer is not producer:
-            return
+            return False
         elapsed = monotonic() - started
         await send(answer)
         if result is not None:

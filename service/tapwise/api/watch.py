@@ -15,6 +15,7 @@ from tapwise.store import StoreError
 from . import jsontext, problems, sockets
 
 _DEFAULT_RATE, _HIGHEST_RATE = 10.0, 60.0
+_LONGEST_TRACES = 1024
 _CHECK_S = 1.0  # however low the rate, a deletion or a revoked token is noticed within this
 _WARNINGS_AGE_S = 1.0
 _SHARED_FOR_S = 0.5 / _HIGHEST_RATE
@@ -25,7 +26,7 @@ class _Audience:
     """The watchers of one session. Those that wake together share one snapshot."""
 
     size: int = 0
-    snapshot: str = ""
+    snapshots: dict[int, str] = field(default_factory=dict)  # by the length of their traces
     taken_at: float = -math.inf
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
 
@@ -44,11 +45,12 @@ class Watchers:
                 if audience.size > (limit := manager.limits.max_watchers):
                     raise Refusal("over_limit", f"this session has its limit of {limit} watchers")
                 period = 1 / _rate(socket.query_params.get("rate"))
+                traces = _traces(socket.query_params.get("traces", "0"))
                 session = await manager.get(session_id)
                 await problems.accept(socket)
                 leaving = asyncio.create_task(_until_closed(socket))
                 try:
-                    await _push(socket, manager, session, audience, period, leaving)
+                    await _push(socket, manager, session, audience, period, traces, leaving)
                 finally:
                     leaving.cancel()
         finally:
@@ -63,13 +65,14 @@ async def _push(
     session: Session,
     audience: _Audience,
     period: float,
+    traces: int,
     leaving: asyncio.Task[None],
 ) -> None:
     token, due = socket.state.access.token, 0.0
     while not leaving.done():
         session.require_grant(token)
         if time.monotonic() >= due:
-            await socket.send_text(await _snapshot(session, audience))
+            await socket.send_text(await _snapshot(session, audience, traces))
             # On a common grid, so that watchers wake together.
             due = (time.monotonic() // period + 1) * period
         await asyncio.wait([leaving], timeout=min(due - time.monotonic() + 0.001, _CHECK_S))
@@ -88,22 +91,29 @@ async def _current(manager: Manager, session: Session) -> Session:
     return current
 
 
-async def _snapshot(session: Session, audience: _Audience) -> str:
+async def _snapshot(session: Session, audience: _Audience, traces: int) -> str:
     async with audience.lock:
         if time.monotonic() - audience.taken_at >= _SHARED_FOR_S:
+            audience.snapshots.clear()
+        if traces not in audience.snapshots:
             await session.refresh_warnings(_WARNINGS_AGE_S)
             async with session.reading() as filter:
                 description, weights = session.description(), filter.weights
             snapshot = {
                 "type": "snapshot",
                 "time": time.time(),
-                **{name: description[name] for name in ("position", "state", "warnings")},
+                **{
+                    name: description[name]
+                    for name in ("position", "state", "warnings", "health", "last_sample_at")
+                },
                 **description["stats"],
                 "weights": weights,
                 "true_weights": session.profile.true_weights,
             }
-            audience.snapshot, audience.taken_at = jsontext.dump(snapshot).decode(), time.monotonic()
-        return audience.snapshot
+            if traces:
+                snapshot["traces"] = session.monitor.traces(traces)
+            audience.snapshots[traces], audience.taken_at = jsontext.dump(snapshot).decode(), time.monotonic()
+        return audience.snapshots[traces]
 
 
 async def _until_closed(socket: WebSocket) -> None:
@@ -121,3 +131,9 @@ def _rate(text: str | None) -> float:
     if not 0.001 <= rate <= _HIGHEST_RATE:
         raise Refusal("bad_parameter", f"rate must be from 0.001 to {_HIGHEST_RATE:g} snapshots a second")
     return rate
+
+
+def _traces(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) < 9 and int(text) <= _LONGEST_TRACES):
+        raise Refusal("bad_parameter", f"traces must be from 0 to {_LONGEST_TRACES} samples")
+    return int(text)

@@ -61,7 +61,7 @@ def _envelope(samples: np.ndarray, step: int) -> np.ndarray:
 
 def _chance(response: np.ndarray, channel: np.ndarray, lags: np.ndarray) -> np.ndarray:
     """Return the strength expected of unrelated signals: more at lags that lay burst upon burst."""
-    step = len(channel) // _ENVELOPE_POINTS
+    step = max(1, len(channel) // _ENVELOPE_POINTS)
     first, second = _envelope(channel, step), _envelope(response, step)
     overlap = np.correlate(first, second, "full") / (step * len(response) ** 2)
     chance = np.interp(lags / step, np.arange(1 - len(second), len(first)), overlap)

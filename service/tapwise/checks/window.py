@@ -18,6 +18,7 @@ POOR_FIT_DB = 10.0
 
 # A signal that varies by less than this share of its size is a constant with rounding errors.
 _ROUNDING = 1e-14
+_TIME_UNITS = ((3600, "h"), (60, "min"), (1, "s"))
 
 
 class Finding(NamedTuple):
@@ -93,6 +94,7 @@ class Window:
     fit_db: float  # how far the error's variance is below that of d, over that half
     weights: np.ndarray  # (inputs, taps)
     delay: int
+    slow: bool  # samples come so slowly that a check must make do with few
 
     @classmethod
     def of(
@@ -103,12 +105,15 @@ class Window:
         error: np.ndarray,
         weights: np.ndarray,
         delay: int,
+        slow: bool,
     ) -> Window:
         inputs = [Signal.of(f"x[{i}]" if len(x) > 1 else "x", channel) for i, channel in enumerate(x)]
         half = len(d) // 2
         residual = Signal.of("the error", error[half:])
         fit_db = math.inf if residual.constant else Signal.of("d", d[half:]).level_db - residual.level_db
-        return cls(settings, inputs, Signal.of("d", d), residual, fit_db, weights.reshape(len(x), -1), delay)
+        return cls(
+            settings, inputs, Signal.of("d", d), residual, fit_db, weights.reshape(len(x), -1), delay, slow
+        )
 
     @property
     def samples(self) -> int:
@@ -131,4 +136,7 @@ class Window:
         """Put a number of samples into words, with the time if the rate is known."""
         text = f"{samples:,} sample{'' if samples == 1 else 's'}"
         rate = self.settings.sample_rate
-        return f"{text} ({1000 * samples / rate:.4g} ms)" if rate else text
+        if not rate:
+            return text
+        unit, name = next((each for each in _TIME_UNITS if samples / rate >= 2 * each[0]), (1e-3, "ms"))
+        return f"{text} ({samples / rate / unit:.4g} {name})"

@@ -13,6 +13,7 @@ FLOAT32_MAX = float(np.finfo(np.float32).max)
 FLOAT64_MAX = float(np.finfo(np.float64).max)
 REAL, COMPLEX = np.dtype(np.float64), np.dtype(np.complex128)
 _INT16 = np.dtype(np.int16)
+_FLOAT32 = np.dtype(np.float32)
 _NARROW = {np.dtype(kind) for kind in (np.float32, np.int16, np.complex64)}
 
 
@@ -42,6 +43,11 @@ def _widen(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
 
 def as_block(x: Any, d: Any, inputs: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray, float]:
     """x as (inputs, n), d as (n,), and the largest error that the caller's sample type can hold."""
+    plain = inputs == 1 and dtype is REAL and type(x) is type(d) is np.ndarray
+    # The usual block of a live stream, for which the checks below would cost a third as much as its
+    # filtering.
+    if plain and x.dtype is d.dtype is _FLOAT32 and x.ndim == 1 and x.shape == d.shape:
+        return x.astype(REAL)[None], d.astype(REAL), FLOAT32_MAX
     x = as_numbers(x, "x", dtype, "bad_block")
     d = as_numbers(d, "d", dtype, "bad_block")
     if d.ndim != 1:

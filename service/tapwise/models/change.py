@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .algebra import power
 from .estimators.offsets import held
 from .fit import Fit, advantage, whitened_advantage
-from .noise import FLOOR, power
+from .noise import FLOOR
 from .record import Record
 from .spectra import FEW_EVENTS, covers, events
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .feedback import UNDRIVEN
 from .record import Record, Scale
 from .selection import Choice
 
@@ -64,13 +65,7 @@ def of_fit(choice: Choice, percent: float | None, scale: Scale) -> Iterator[Doub
             "Drive each with its own signal, or leave one out.",
         )
     if choice.loop.undriven:
-        yield doubt(
-            "feedback",
-            "x follows d, as a controller's output does, and nothing from outside moves it. Such data "
-            "shows the controller's inverse, and not the plant. Step the set point or add noise to x, and "
-            "record again. If there is no controller, x and d may be swapped, or the system may simply "
-            "invert x.",
-        )
+        yield doubt("feedback", UNDRIVEN)
     if not choice.related:
         yield doubt(
             "no_relation",

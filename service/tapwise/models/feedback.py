@@ -5,9 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .fit import solve
-from .noise import energy
-from .record import Run
+from .algebra import energy, solve
+
+UNDRIVEN = (
+    "x follows d, as a controller's output does, and nothing from outside moves it. Such data shows the "
+    "controller's inverse, and not the plant. Step the set point or add noise to x, and record again. If "
+    "there is no controller, x and d may be swapped, or the system may simply invert x."
+)
 
 _LAGS, _DRIVE_LAGS = 16, 64
 _MOST_SAMPLES, _FEWEST_SAMPLES = 8192, 200
@@ -35,11 +39,12 @@ class Loop(NamedTuple):
         return int(self.instant and not self.undriven)
 
 
-def examine(run: Run) -> Loop:
+def examine(x: np.ndarray, d: np.ndarray, known: np.ndarray | None = None) -> Loop:
     """Granger's test on each input: does the past of d tell more about x than the past of x does?"""
-    if len(run) < _FEWEST_SAMPLES:
+    if len(d) < _FEWEST_SAMPLES:
         return Loop()
-    x, d, known = run.x[:_MOST_INPUTS, -_MOST_SAMPLES:], run.d[-_MOST_SAMPLES:], run.mask[-_MOST_SAMPLES:]
+    known = np.ones(len(d), bool) if known is None else known
+    x, d, known = x[:_MOST_INPUTS, -_MOST_SAMPLES:], d[-_MOST_SAMPLES:], known[-_MOST_SAMPLES:]
     rows = sliding_window_view(known, _LAGS + 1).all(axis=1)
     if rows.sum() < _FEWEST_SAMPLES * len(x):
         return Loop()

@@ -14,8 +14,8 @@ from scipy import linalg, signal
 
 from tapwise.filters import Filter, FilterError, FilterSettings, cost, create_filter
 
+from .algebra import energy
 from .measures import QUIET_SHARE, fixed_fit
-from .noise import energy
 from .samples import Read
 
 _EXCERPT = 1 << 17

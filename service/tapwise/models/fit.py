@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .noise import FLOOR, Noise, energy, power
+from .algebra import energy, power
+from .noise import FLOOR, Noise
 from .record import Record
 from .system import System
 
@@ -162,12 +163,3 @@ def whitened_advantage(first: Fit, second: Fit) -> float:
     one, other = (replace(fit, heads=heads, whitened=True) for fit in (first, second))
     samples = max(int(one.counted.sum()), 2)
     return other.body_loss - one.body_loss + second.complexity(samples) - first.complexity(samples)
-
-
-def solve(gram: np.ndarray, right: np.ndarray, ridge: float = 1e-13) -> np.ndarray:
-    """The normal equations, scaled, and with a ridge that leaves dependent columns harmless."""
-    scale = 1 / np.sqrt(np.maximum(gram.diagonal().real, 1e-250))
-    scaled = gram * scale * scale[:, None]
-    scaled.flat[:: len(scale) + 1] += ridge
-    scale = scale if right.ndim == 1 else scale[:, None]
-    return np.linalg.solve(scaled, right * scale) * scale

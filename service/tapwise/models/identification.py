@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from . import change, doubts, instability, rates
+from .algebra import power
 from .description import Finding, describe, describe_nothing
 from .estimators.offsets import held, with_offsets
 from .evidence import RATIO, Evidence
 from .fit import Fit, Setup
 from .model import Model
-from .noise import FLOOR, power
+from .noise import FLOOR
 from .record import Record, Scale
 from .selection import POLISHED_SAMPLES, Choice, choose
 from .system import System

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
-from .fit import Spread, solve
+from .algebra import solve
+from .fit import Spread
 from .record import Record
 from .system import INTEGRATOR, System, poles_of
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from .noise import energy
+from .algebra import energy
 from .samples import Read
 
 # An error this far below the signal is rounding, and one of exactly 0 has no figure in dB.

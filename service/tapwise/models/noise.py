@@ -7,20 +7,14 @@ from typing import Self
 
 import numpy as np
 
+from .algebra import energy
+
 # Against a d of variance 1, less than this is rounding: all fits that reach it are equally good.
 FLOOR = 1e-13
 _SAMPLES_PER_ORDER = 12
 _SPECTRUM_POINTS = 4096
 # Orders that add nothing before the search gives up: a tone shows only at the second.
 _PATIENCE = 4
-
-
-def energy(values: np.ndarray) -> float:
-    return float(np.vdot(values, values).real)
-
-
-def power(values: np.ndarray) -> float:
-    return energy(values) / max(values.size, 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .algebra import power
 from .estimators import fir, long_response
 from .estimators.delays import onsets
 from .estimators.extent import Span, most_lags, span_of, starts_moving
@@ -13,7 +14,7 @@ from .estimators.search import Search
 from .feedback import Loop, examine
 from .figures import gain_of
 from .fit import FEWEST_EFFECTIVE, NOISE_ORDER, Fit, Setup, advantage, whitened_advantage
-from .noise import FLOOR, Noise, power
+from .noise import FLOOR, Noise
 from .record import Record
 from .spectra import FEW_EVENTS, crossings, events, swings
 from .system import System
@@ -54,7 +55,8 @@ class Choice(NamedTuple):
 def choose(record: Record, *, taps: bool = True, haste: float = 1.0, loop: Loop | None = None) -> Choice:
     """Without `taps`, among poles and zeros alone. The searches' effort is divided by `haste`."""
     longer = record.excerpt(POLISHED_SAMPLES)
-    excerpt, loop = _telling_part(longer), loop or examine(record.excerpt(SEARCHED_SAMPLES).longest)
+    run = record.excerpt(SEARCHED_SAMPLES).longest
+    excerpt, loop = _telling_part(longer), loop or examine(run.x, run.d, run.mask)
     effort = max(_EFFORT, _EFFORT_PER_SAMPLE * excerpt.samples) * (1 if excerpt is longer else 0.75) / haste
     plain = search = Search(excerpt, False, effort, loop.least_delay)
     plain.explore()

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .algebra import power
 from .estimators.offsets import held
 from .fit import NOISE_ORDER, Fit
-from .noise import Noise, power
+from .noise import Noise
 from .record import Record
 from .spectra import covers
 

@@ -1,10 +1,13 @@
-"""What the server's child processes have in common."""
+"""How the server's child processes and background threads give way to the streams."""
 
 import os
 import signal
 import sys
+import threading
 from contextlib import suppress
 from typing import BinaryIO
+
+_THREAD_NICENESS = 10
 
 
 def begin(niceness: int) -> tuple[BinaryIO, BinaryIO]:
@@ -14,3 +17,14 @@ def begin(niceness: int) -> tuple[BinaryIO, BinaryIO]:
         os.nice(niceness)
     requests, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
     return requests, answers
+
+
+def give_way() -> None:
+    """The same for this thread alone, where the system can tell threads apart."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.setpriority(
+                os.PRIO_PROCESS,
+                threading.get_native_id(),
+                os.getpriority(os.PRIO_PROCESS, 0) + _THREAD_NICENESS,
+            )

@@ -30,7 +30,7 @@ _PART_SAMPLES = 256
 _BYTES_PER_S, _BURST_BYTES = 16 << 10, 192 << 10
 _PAUSE_S = 1.0
 # Code that runs once in many blocks runs cold, so it is given much to do. The monitor holds these blocks too.
-_WAITING_SAMPLES, _WAITING_BLOCKS, _SMALL_BLOCK = 16_384, 128, 1024
+_WAITING_SAMPLES, _WAITING_BLOCKS = 16_384, 128
 
 
 class Unsaved(NamedTuple):
@@ -46,9 +46,15 @@ class KeptEvidence:
         delay = settings.delay if isinstance(settings.delay, int) else 0
         self._layout = Layout.for_stream(settings.inputs, settings.complex, settings.taps, delay)
         self._evidence: Evidence | None = None
+        # Is given the samples as they are taken in: their position, their rows, and when their blocks came.
+        self.listener: Callable[[int, np.ndarray, list[float]], None] | None = None
         self._waiting: list[Block] = []
+        self._arrivals: list[float] = []
+        self._batch = random.randint(
+            1, _WAITING_SAMPLES
+        )  # or streams that start together would copy together
         self._start = self._end = 0  # of those
-        self._dtype: np.dtype | None = None
+        self._form: tuple[np.dtype, int] | None = None
         self._stored: dict[str, int] = {}  # the samples in each piece that the store holds
         self._stored_span: tuple[int, int] | None = None
         self._credit, self._credit_at = _BURST_BYTES * random.uniform(0.75, 1), time.monotonic()
@@ -65,23 +71,26 @@ class KeptEvidence:
             self._evidence, self._stored = await self._read(position)
             self._stored_span = self.span
 
-    def add(self, position: int, block: Block) -> None:
+    def add(self, position: int, block: Block, now: float) -> None:
         """Blocks wait, as references, to be copied together."""
         if not len(block.d):
             return
-        if position != self._end or block.d.dtype is not self._dtype:
-            self._flush()
-            self._start, self._dtype = position, block.d.dtype
+        if position != self._end or (block.d.dtype, block.x.ndim) != self._form:
+            self.flush()
+            self._start, self._form = position, (block.d.dtype, block.x.ndim)
         self._waiting.append(block)
+        self._arrivals.append(now)
         self._end = position + len(block.d)
-        if self._end - self._start >= _WAITING_SAMPLES or len(self._waiting) >= _WAITING_BLOCKS:
-            self._flush()
+        if self._end - self._start >= self._batch or len(self._waiting) >= _WAITING_BLOCKS:
+            self._batch = random.randint(_WAITING_SAMPLES * 3 // 4, _WAITING_SAMPLES)
+            self.flush()
 
     def with_block(self, position: int, block: Block) -> Self:
         assert self._live is not None
         twin = self._twin()
         twin._evidence = self._live.copy()
-        twin.add(position, block)
+        twin.add(position, block, 0.0)
+        twin.flush()
         return twin
 
     def emptied(self, position: int) -> Self:
@@ -98,6 +107,17 @@ class KeptEvidence:
         if self._live is None:
             self._stored_span = evidence.start, evidence.end
         return evidence
+
+    def latest(self, count: int) -> tuple[int, np.ndarray] | None:
+        """The position and the rows of up to that many of the latest samples."""
+        stretches = next(self._live.levels())[1] if self._live is not None else []
+        if not stretches or not (rows := stretches[-1][1][:, -count:]).size:
+            return None
+        return stretches[-1][0] + stretches[-1][1].shape[1] - rows.shape[1], rows.copy()
+
+    def flush_older(self, than: float) -> None:
+        if self._arrivals and self._arrivals[0] < than:
+            self.flush()
 
     def overdue(self) -> bool:
         """Whether the stream has paused with evidence unsaved."""
@@ -142,29 +162,25 @@ class KeptEvidence:
 
     @property
     def _live(self) -> Evidence | None:
-        self._flush()
+        self.flush()
         return self._evidence
 
     def _twin(self) -> Self:
-        self._flush()
+        self.flush()
         twin = copy.copy(self)
-        twin._waiting = []
+        twin._waiting, twin._arrivals, twin.listener = [], [], None
         return twin
 
-    def _flush(self) -> None:
+    def flush(self) -> None:
         if not (blocks := self._waiting):
             return
         assert self._evidence is not None
-        pairs = [(block.x, block.d) for block in blocks]
-        if self._end - self._start < _SMALL_BLOCK * len(blocks):
-            xs, ds = zip(*pairs, strict=True)
-            pairs = [(np.concatenate(xs, -1), np.concatenate(ds))]
-        for x, d in pairs:
-            self._evidence.add(
-                self._start, *((x * INT16_SCALE, d * INT16_SCALE) if d.dtype.kind == "i" else (x, d))
-            )
-            self._start += len(d)
-        self._waiting = []
+        rows, start, arrivals = rows_of(blocks), self._start, self._arrivals
+        self._waiting, self._arrivals, self._start = [], [], self._end
+        rows = rows.astype(np.result_type(rows, np.complex64), copy=False) if self._layout.complex else rows
+        self._evidence.add(start, rows[:-1], rows[-1])
+        if self.listener is not None:
+            self.listener(start, rows, arrivals)
 
     async def _read(self, position: int) -> tuple[Evidence, dict[str, int]]:
         return await self._gateway.call(lambda: self._decode(self._gateway.store.pieces(self._id), position))
@@ -184,6 +200,16 @@ class KeptEvidence:
                 # The filter is whole, and must not be held up for what the stream will soon replace.
                 _log.warning("The evidence for the model of session %s starts afresh: %s", self._id, error)
         return Evidence(self._layout, position), {}
+
+
+def rows_of(blocks: list[Block]) -> np.ndarray:
+    """A row for each input and one for d, of consecutive blocks of one type."""
+    first = blocks[0]
+    count, kind = sum(len(block.d) for block in blocks), first.d.dtype.kind
+    rows = np.empty((first.x.size // len(first.d) + 1, count), np.result_type(first.d, np.float32))
+    np.concatenate([block.x for block in blocks], -1, out=rows[0] if first.x.ndim == 1 else rows[:-1])
+    np.concatenate([block.d for block in blocks], out=rows[-1])
+    return rows * INT16_SCALE if kind == "i" else rows
 
 
 def _parts(evidence: Evidence) -> dict[str, np.ndarray]:

@@ -1,4 +1,4 @@
-"""The process that `Fitter` starts: evidence in on stdin, a model's JSON out on stdout."""
+"""The process that `Fitter` starts: it fits models to evidence, and says how two models differ."""
 
 import pickle
 from contextlib import suppress
@@ -13,11 +13,17 @@ def main() -> None:
 
     import pydantic_core
 
+    from tapwise.checks.change.wording import told
     from tapwise.models.identification import model_of
+    from tapwise.models.model import Model
 
     with suppress(EOFError, BrokenPipeError):
         while True:
-            pickle.dump(pydantic_core.to_json(model_of(*pickle.load(requests)).to_json()), answers)
+            task, *arguments = pickle.load(requests)
+            if task == "model":
+                pickle.dump(pydantic_core.to_json(model_of(*arguments).to_json()), answers)
+            else:
+                pickle.dump(told(*map(Model.from_json, arguments)), answers)
             answers.flush()
 
 

@@ -14,9 +14,11 @@ import time
 from collections import Counter, OrderedDict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from tapwise.models.evidence import Evidence
+import numpy as np
+
+from tapwise.models.evidence import Evidence, Layout
 
 from .errors import Refusal
 from .session import Session
@@ -44,6 +46,7 @@ class Fitter:
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="fit")
         self._process: subprocess.Popen[bytes] | None = None
         self._used_at = 0.0
+        self._closed = False
 
     async def model(self, session: Session) -> bytes:
         """The JSON of a model of the samples so far. Callers of one session share a fit."""
@@ -51,11 +54,28 @@ class Fitter:
         self._callers[key] += 1
         try:
             async with self._turns.setdefault(key, asyncio.Lock()):
-                return self._cached(session, asked) or await self._fit(session)
+                text = self._cached(session, asked) or await self._fit(session)
+                session.health.keep_model(session.timeline.filter.position, text)
+                return text
         finally:
             self._callers[key] -= 1
             if not self._callers[key]:
                 del self._callers[key], self._turns[key]
+
+    async def model_of_samples(
+        self, session_id: str, end: int, rows: np.ndarray, rate: float | None
+    ) -> bytes:
+        """The same of given samples. It waits its turn, however many do."""
+        key, start = f"{session_id}/{end}", max(end - rows.shape[1], 0)
+        if key not in self._cache:
+            evidence = Evidence(Layout.for_record(len(rows) - 1, rows.dtype.kind == "c"), start)
+            evidence.add(start, rows[:-1], rows[-1])
+            self._remember(key, (start, end), await self._in_child("model", evidence, rate))
+        return self._cache[key].text
+
+    async def difference(self, before: bytes, after: bytes) -> str:
+        """What has changed from one model to another, in words."""
+        return await self._in_child("difference", before, after)
 
     def forget(self, session_id: str) -> None:
         self._cache.pop(session_id, None)
@@ -65,6 +85,7 @@ class Fitter:
             self._thread.submit(self._stop)
 
     def close(self) -> None:
+        self._closed = True
         self._thread.shutdown(wait=False, cancel_futures=True)
         if (process := self._process) is not None:
             process.kill()
@@ -98,19 +119,28 @@ class Fitter:
             raise Refusal(
                 "over_limit", f"the limit of {self._most_waiting} models are being fitted; try again shortly"
             )
+        text = await self._in_child("model", evidence, filter.settings.sample_rate)
+        self._remember(session.id, span, text)
+        return text
+
+    def _remember(self, key: str, span: tuple[int, int], text: bytes) -> None:
+        self._cache[key] = _Fitted(span, time.monotonic(), text)
+        while (
+            len(self._cache) > 1 and sum(len(fitted.text) for fitted in self._cache.values()) > _CACHE_BYTES
+        ):
+            self._cache.popitem(last=False)
+
+    async def _in_child(self, *request: object) -> Any:
+        if self._closed:
+            raise asyncio.CancelledError
         self._fitting += 1
         try:
-            loop = asyncio.get_running_loop()
-            text = await loop.run_in_executor(self._thread, self._ask, evidence, filter.settings.sample_rate)
+            return await asyncio.get_running_loop().run_in_executor(self._thread, self._ask, request)
         finally:
             self._fitting -= 1
             self._used_at = time.monotonic()
-        self._cache[session.id] = _Fitted(span, time.monotonic(), text)
-        while sum(len(fitted.text) for fitted in self._cache.values()) > _CACHE_BYTES:
-            self._cache.popitem(last=False)
-        return text
 
-    def _ask(self, evidence: Evidence, sample_rate: float | None) -> bytes:
+    def _ask(self, request: tuple[object, ...]) -> Any:
         if self._process is None or self._process.poll() is not None:
             self._stop()
             self._process = subprocess.Popen(
@@ -125,7 +155,7 @@ class Fitter:
         watchdog = threading.Timer(_LONGEST_FIT_S, process.kill)
         watchdog.start()
         try:
-            pickle.dump((evidence, sample_rate), process.stdin)
+            pickle.dump(request, process.stdin)
             process.stdin.flush()
             return pickle.load(process.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):

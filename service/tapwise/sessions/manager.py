@@ -14,9 +14,10 @@ from tapwise.filters import Filter, FilterSettings, FilterState, cost
 from tapwise.store import Row, Store, StoreError, Version
 from tapwise.store.gateway import Gateway
 
-from . import operations, record
+from . import child, operations, record
 from .errors import Refusal, Superseded, no_such_session, producer_attached
 from .fitter import Fitter
+from .health.status import Status
 from .kernels import Kernels
 from .limits import STATE_COPIES, Limits
 from .meter import Meter
@@ -31,6 +32,7 @@ _TAKEOVER_ATTEMPTS = 5
 _PROBE_S = 3 * CHECKPOINT_INTERVAL_S  # a replica with a producer writes at least twice in this time
 _PROBE_STEP_S = 0.05
 _LIST_WARNINGS_AGE_S = 5.0
+_SURVEYED = 1000
 
 T = TypeVar("T")
 
@@ -48,7 +50,18 @@ class Manager:
         self.memory_bytes = 0
         self.left_unstored = 0  # sessions whose last checkpoint failed, once closed
         self._workers = ThreadPoolExecutor(_WORKERS, thread_name_prefix="filter")
-        self._context = Context(self.gateway, limits, self.meter, self._workers, self.active, self._forget)
+        # One thread, so that many sessions that settle at once take one share of the processor between them.
+        self._watch_thread = ThreadPoolExecutor(1, "watch", child.give_way)
+        self._context = Context(
+            self.gateway,
+            limits,
+            self.meter,
+            self._workers,
+            self._watch_thread,
+            self.fitter,
+            self.active,
+            self._forget,
+        )
         self._loading: dict[str, asyncio.Task[Session]] = {}
         self._creating = 0
         self._started_at = time.monotonic()
@@ -119,13 +132,34 @@ class Manager:
         cursor = rows[limit - 1][0] if len(rows) > limit else None
         return {"sessions": sessions, "unreadable": unreadable, "next": cursor}
 
+    async def survey(self, most: int) -> list[Json]:
+        """The JSON of the loaded sessions and of the oldest stored ones, with no new work on any."""
+        found = {}
+        with suppress(StoreError):
+            for session_id, _, summary in await self.gateway.call(
+                self.store.summaries, "", max(most, _SURVEYED)
+            ):
+                with suppress(StoreError):
+                    found[session_id] = self._stored_description(session_id, summary)
+                await asyncio.sleep(0)
+        for session in list(self.loaded.values()):
+            if session.owned and (session in self.active or session.id not in found):
+                async with session.reading():
+                    found[session.id] = session.description()
+                await asyncio.sleep(0)
+        return list(found.values())
+
     def unload_idle(self, idle_s: float, until_bytes: int = 0) -> None:
         """Leave unused sessions to the store, the longest unused first."""
         if not self.store.persistent:
             return
         cutoff = time.monotonic() - idle_s
         idle = [
-            session for session in self.loaded.values() if session.touched_at <= cutoff and not session.busy
+            session
+            for session in self.loaded.values()
+            if session.touched_at <= cutoff
+            and not session.busy
+            and not (idle_s and session.owned and session.health.expects)  # its silence must be noticed
         ]
         for session in sorted(idle, key=lambda session: session.touched_at):
             if self.memory_bytes <= until_bytes:
@@ -140,6 +174,7 @@ class Manager:
         await self.gateway.close()
         self.fitter.close()
         self._workers.shutdown()
+        self._watch_thread.shutdown(cancel_futures=True)
 
     async def _add(self, settings: FilterSettings, labels: Labels, build: Callable[[], Timeline]) -> Session:
         self.limits.check_filter(settings, cost(settings))
@@ -193,6 +228,8 @@ class Manager:
             -math.inf if self.store.shared else self._started_at + self.limits.resume_timeout
         )
         self.loaded[row.id] = session
+        if session.owned and session.health.expects:
+            self.active.add(session)
         return session
 
     def _reserve(self, settings: FilterSettings) -> int:
@@ -236,10 +273,13 @@ class Manager:
         session = self.loaded.get(session_id)
         if session is not None and session.owned and _is_current(session, version):
             return await session.describe(_LIST_WARNINGS_AGE_S if session.producer else 0.0)
-        description, used_at = record.decode_summary(session_id, summary)
+        return self._stored_description(session_id, summary)
+
+    def _stored_description(self, session_id: str, summary: bytes) -> Json:
+        description, used_at, health = record.decode_summary(session_id, summary)
         if not (self.store.shared and description["state"] == "streaming" and record.is_recent(used_at)):
             description["state"], description["stats"]["samples_per_s"] = "idle", 0.0
-        return description
+        return description | Status.load(health).fields(description["warnings"])
 
 
 def _is_current(session: Session, stored: Version | None) -> bool:

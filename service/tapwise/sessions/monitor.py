@@ -2,12 +2,16 @@
 
 import asyncio
 import math
+import random
 import time
 from array import array
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from tapwise.checks import diagnose
+from tapwise.checks import SLOW_RATE, diagnose
 from tapwise.filters import Filter, FilterSettings
 from tapwise_client.wire import Array
 
@@ -21,6 +25,7 @@ _LEVELS_SECONDS, _LEVELS_FEWEST_SAMPLES = 0.25, 128
 _LEVELS_SAMPLES_WITH_NO_RATE = 1024
 _HISTORY_POINTS, _POINT_SECONDS = 160, 0.35
 _RATE_SECONDS = 2.0
+_LEAP_DB = 8.0
 _LEVELS = ("update_rate", "error_power", "erle_db")
 
 
@@ -37,6 +42,9 @@ class Monitor:
         self._levels_position = self._warnings_position = stored["position"] if stored else 0
         self._warnings_at = -math.inf
         self._diagnosis: asyncio.Future[list[dict[str, str]]] | None = None
+        self._loaded_at, self._phase = time.monotonic(), random.random()
+        self._diagnosed_erle_db: Any = None
+        self._earlier: np.ndarray | None = None  # the samples before the window's, while it is short
         self._columns: tuple[str, ...] = ()
         self._history = array("d")  # rows of `_columns`; NaN stands for null
 
@@ -68,27 +76,64 @@ class Monitor:
     def history(self) -> list[Json]:
         return [self._point(index) for index in range(-self._point_count(), 0)]
 
-    def diagnose_if_due(self, filter: Filter, max_age_s: float) -> None:
+    def latest_point(self) -> Json | None:
+        return self._point(-1) if self._history else None
+
+    def traces(self, count: int) -> Json | None:
+        """The latest samples of the first input, of d and of the error."""
+        if not self.window.length:
+            return None
+        x, d, error = self.window.signals(count)
+        return {"x": x[0], "d": d, "error": error}
+
+    def recall(self, position: int, latest: Callable[[int], tuple[int, np.ndarray] | None]) -> None:
+        """A slow instrument's session is unloaded between samples, so its checks start from stored ones."""
+        if not self.window.length and self._earlier is None:
+            start, rows = latest(_IDLE_WINDOW_SAMPLES) or (0, np.zeros((1, 0)))
+            if rows.size and start + rows.shape[1] == position:
+                holes = np.flatnonzero(np.isnan(rows).any(axis=0))
+                self._earlier = rows[:, holes[-1] + 1 :] if len(holes) else rows
+
+    def is_overdue(self, period_s: float) -> bool:
+        """For a search for faults that nobody has asked for. It comes sooner if the error has leapt."""
+        if self._warnings_at == -math.inf:  # sessions that start together must not be searched together
+            return time.monotonic() > self._loaded_at + self._phase * period_s
+        now, then = self._levels["erle_db"], self._diagnosed_erle_db
+        leapt = (now is None) != (then is None) or (now is not None and abs(now - then) > _LEAP_DB)
+        return time.monotonic() > self._warnings_at + period_s / (8 if leapt else 1)
+
+    def diagnose_if_due(self, filter: Filter, max_age_s: float, created_at: float) -> None:
         """Copy what is needed from `filter` now, and look for faults on a thread."""
         changed = self.window.length > 0 and self._warnings_position != filter.position
-        if self._diagnosis is None and changed and time.monotonic() - self._warnings_at >= max_age_s:
-            self._warnings_position, self._warnings_at = filter.position, time.monotonic()
-            arguments = (filter.settings, *self.window.signals(_WINDOW_SAMPLES), filter.weights, filter.delay)
-            self._diagnosis = asyncio.get_running_loop().run_in_executor(None, diagnose, *arguments)
+        if self._diagnosis is not None or not changed or time.monotonic() - self._warnings_at < max_age_s:
+            return
+        self._warnings_position, self._warnings_at = filter.position, time.monotonic()
+        self._diagnosed_erle_db = self._levels["erle_db"]
+        age_s, rate = time.time() - created_at, filter.settings.sample_rate
+        slow = (rate is not None and rate < SLOW_RATE) or (age_s > 60 and filter.position < SLOW_RATE * age_s)
+        if self.window.length >= _IDLE_WINDOW_SAMPLES:
+            self._earlier = None
+        arguments = (filter.settings, *self.window.signals(_WINDOW_SAMPLES), filter.weights, filter.delay)
+        search = partial(diagnose, *arguments, slow=slow, earlier=self._earlier)
+        self._diagnosis = asyncio.get_running_loop().run_in_executor(None, search)
+        self._diagnosis.add_done_callback(self._take_in)
 
     async def diagnosed(self) -> None:
         """Wait for the search that is under way, whoever started it."""
         if (diagnosis := self._diagnosis) is not None:
             await asyncio.wait([diagnosis])
-            if self._diagnosis is diagnosis:  # else another waiter took it in, or a reset came between
-                self._diagnosis = None
-                self.warnings = diagnosis.result()
+            self._take_in(diagnosis)
+
+    def _take_in(self, diagnosis: "asyncio.Future[list[dict[str, str]]]") -> None:
+        if self._diagnosis is diagnosis:  # else it was taken in already, or a reset came between
+            self._diagnosis = None
+            self.warnings = diagnosis.result()
 
     def forget_samples(self) -> None:
         """After a reset, the window no longer describes the filter."""
         self.window.clear()
         self._levels = dict.fromkeys(_LEVELS)
-        self.warnings, self._diagnosis = [], None
+        self.warnings, self._diagnosis, self._earlier = [], None, None
 
     def rest(self) -> None:
         self.window.shrink(_IDLE_WINDOW_SAMPLES)

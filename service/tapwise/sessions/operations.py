@@ -3,6 +3,8 @@
 import hashlib
 import secrets
 import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +14,7 @@ from tapwise_client.wire import Block, Result
 
 from . import tokens
 from .errors import Refusal, Superseded, producer_attached, revoked
+from .evidence import rows_of
 from .record import Json, LastBlock
 from .session import Draft, Producer, Session
 from .settings import Change, Labels
@@ -22,7 +25,7 @@ async def attach(session: Session, producer: Producer) -> Session:
     async with session.transaction(fork=True) as draft:
         session.require_grant(producer.token)
         _take_over(session, draft)
-        await draft.evidence.open(draft.timeline.filter.position)
+        await session.open_for_samples()
         draft.profile = replace(draft.profile, producer=secrets.token_hex(12), producer_ahead=True)
     return _seat(session, producer)
 
@@ -35,16 +38,20 @@ async def resume(session: Session, producer: Producer, producer_id: str, acked: 
         if known is None or tokens.digest(known) != tokens.digest(producer_id):
             raise Refusal("cannot_resume", "this producer was retired: the session has gone on without it")
         await session.on_thread(draft.timeline.rewind, acked)
-        await draft.evidence.open(draft.timeline.filter.position)
+        await session.open_for_samples()
         draft.profile = replace(draft.profile, producer_ahead=True)
     if session.producer is not None:
         session.producer.dismiss(Refusal("producer_attached", "the producer has resumed on another socket"))
     return _seat(session, producer)
 
 
-async def detach(session: Session, producer: Producer) -> None:
+async def detach(session: Session, producer: Producer, finished: bool = False) -> None:
+    """`finished` if it has said goodbye, and so will not be missed."""
     if session.producer is not producer:
         return
+    session.health.note_arrival()
+    if finished:
+        session.health.status.pace.finished()
     session.producer = None
     session.used_at, session.touched_at = time.time(), time.monotonic()
     session.resume_deadline = time.monotonic() + session.context.limits.resume_timeout
@@ -79,13 +86,15 @@ async def process_alone(session: Session, block: Block, token: str | None) -> Re
         _take_over(session, draft)
         draft.timeline.check_order(block)
         session.check(block)
-        await draft.evidence.open(draft.timeline.filter.position)
+        await session.open_for_samples()
         result = await session.on_thread(draft.timeline.process, block)
         draft.evidence = draft.evidence.with_block(result.start, block)
         draft.timeline.commit()
         result.durable = draft.timeline.filter.position
         draft.profile = replace(draft.profile, last_block=LastBlock(digest, wire.encode_result(result)))
     session.observe(block, result, time.monotonic())
+    if len(block.d):
+        session.health.take(result.start, rows_of([block]), [time.monotonic()])
     session.mark_unsaved()  # for the statistics and warnings in its summary
     return result
 
@@ -106,11 +115,33 @@ async def reset(session: Session) -> Json:
     async with session.transaction(fork=True) as draft:
         await session.on_thread(draft.timeline.change, True)
         _admit_change(session, draft, of_filter=True)
-        await draft.evidence.open(draft.timeline.filter.position)  # to put back, should the write fail
+        await session.open_for_samples()  # to put back, should the write fail
         draft.evidence = draft.evidence.emptied(draft.timeline.filter.position)
     session.monitor.forget_samples()
+    await session.health.drop_baseline(even_pinned=False)
     session.mark_unsaved()
     return session.description()
+
+
+async def pin_baseline(session: Session, model: bytes) -> Json:
+    async with _changing_health(session):
+        await session.health.pin_baseline(model)
+    return await session.health.baseline()
+
+
+async def drop_baseline(session: Session) -> None:
+    async with _changing_health(session):
+        await session.health.drop_baseline(even_pinned=True)
+
+
+@asynccontextmanager
+async def _changing_health(session: Session) -> AsyncIterator[None]:
+    """The watch has no draft. So a first write shows that the store works and that the session is ours."""
+    async with session.transaction():
+        await session.open_for_samples()
+    async with session.transaction():
+        await session.open_for_samples()
+        yield
 
 
 async def await_producer(session: Session) -> None:

@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from tapwise.filters.state import FORMAT, finite
 from tapwise.store import Row, StoreError, envelope
 from tapwise_client.wire import Array
 
+from .health.status import iso
 from .timeline import Checkpoint, Entry, Saved
 from .tokens import Grant
 
@@ -50,6 +50,7 @@ class Record(NamedTuple):
     saved: Saved
     description: Json  # the session's JSON when it was written
     used_at: float
+    health: Json | None  # its `Status`; None before format 3
 
     def expires_at(self, resume_timeout: float) -> float | None:
         if self.profile.lifetime_s is None:
@@ -63,12 +64,11 @@ def is_recent(used_at: float) -> bool:
 
 
 def describe(profile: Profile, settings: FilterSettings, live: Json) -> Json:
-    created_at = datetime.fromtimestamp(profile.created_at, UTC).isoformat(timespec="milliseconds")
     labels = {
         "id": profile.id,
         "name": profile.name,
         "lifetime_s": profile.lifetime_s,
-        "created_at": created_at,
+        "created_at": iso(profile.created_at),
     }
     return labels | settings.for_filter() | live
 
@@ -107,19 +107,19 @@ def encode(record: Record) -> tuple[bytes, bytes]:
             for role, checkpoint in checkpoints.items()
         },
     }
-    summary = {"description": record.description, "used_at": record.used_at}
+    summary = {"description": record.description, "used_at": record.used_at, "health": record.health}
     return envelope.seal(summary), envelope.seal(body, arrays)
 
 
-def decode_summary(session_id: str, summary: bytes) -> tuple[Json, float]:
-    """The session's JSON as last written, and when it was last used."""
+def decode_summary(session_id: str, summary: bytes) -> tuple[Json, float, Json | None]:
+    """The session's JSON as last written, when it was last used, and its status."""
     with reading(session_id):
         document, _ = envelope.unseal(summary)
-        return document["description"], document["used_at"]
+        return document["description"], document["used_at"], document.get("health")
 
 
 def decode(row: Row) -> Record:
-    description, used_at = decode_summary(row.id, row.summary)
+    description, used_at, health = decode_summary(row.id, row.summary)
     with reading(row.id):
         body, arrays = envelope.unseal(row.body)
         if body["id"] != row.id:
@@ -140,7 +140,9 @@ def decode(row: Row) -> Record:
         )
         base = checkpoints["base"]
         journal = tuple(Entry(**entry) for entry in body["journal"])
-        return Record(profile, Saved(base, checkpoints.get("latest", base), journal), description, used_at)
+        return Record(
+            profile, Saved(base, checkpoints.get("latest", base), journal), description, used_at, health
+        )
 
 
 @contextmanager

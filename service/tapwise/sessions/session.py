@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from tapwise.filters import Filter, cost
 from tapwise.store import Row, StoreError, Version
@@ -18,20 +18,26 @@ from tapwise_client.wire import Block, Result
 from . import record, tokens
 from .errors import Refusal, Superseded, revoked
 from .evidence import KeptEvidence, Unsaved
+from .health.keeper import Keeper
 from .limits import Limits
 from .meter import Meter
 from .monitor import Monitor
 from .record import Json, Profile, Record
 from .timeline import Saved, Timeline
 
+if TYPE_CHECKING:
+    from .fitter import Fitter
+
 CHECKPOINT_INTERVAL_S = 0.5
+# Many streams share out this many checkpoints a second, as each costs as much as ten blocks. Their clients
+# keep more samples for replay meanwhile, and lose none.
+_CHECKPOINTS_PER_S, _LONGEST_INTERVAL_S = 50, 2.0
 _CHECKPOINT_BYTES = 16 << 20  # of blocks, so that a fast producer's replay buffer stays small
 _BLOCK_OVERHEAD_BYTES = 512
 # About 2 ms if every sample updates, and a fraction of that once converged. A hop to a thread would cost
 # a block below this as much as its filtering does.
 _INLINE_WORK = 20_000_000
 _INLINE_STATE_BYTES = 512 << 10
-_STORED_WARNINGS_S = 10.0  # for other replicas to read, while a stream goes on
 
 T = TypeVar("T")
 
@@ -43,8 +49,16 @@ class Context(NamedTuple):
     limits: Limits
     meter: Meter
     workers: ThreadPoolExecutor
+    watch_thread: ThreadPoolExecutor
+    fitter: "Fitter"
     active: "set[Session]"  # those that need upkeep
     forget: "Callable[[Session], None]"
+
+    @property
+    def checkpoint_interval_s(self) -> float:
+        if self.gateway.store.shared:  # replicas tell a live producer by its writes
+            return CHECKPOINT_INTERVAL_S
+        return min(max(CHECKPOINT_INTERVAL_S, self.meter.sockets / _CHECKPOINTS_PER_S), _LONGEST_INTERVAL_S)
 
 
 class Producer(NamedTuple):
@@ -74,13 +88,15 @@ class Session:
         self.cost = cost(timeline.filter.settings)
         self.monitor = Monitor(timeline.filter.settings, stored and stored.description)
         self.evidence = KeptEvidence(profile.id, timeline.filter.settings, context.gateway)
+        self.health = Keeper(self, stored and stored.health)
+        self.evidence.listener = self.health.take
         self.producer: Producer | None = None
         # Whether this replica holds the stored epoch. If not, this is a copy for reading.
         self.owned = not context.gateway.store.shared
         self.dropped = False
         self.resume_deadline = -math.inf  # until when changes wait for the producer
         self.used_at = stored.used_at if stored else time.time()
-        self.touched_at = self.saved_at = time.monotonic()
+        self.touched_at = self.saved_at = self.sampled_at = time.monotonic()
         self.unsaved_since: float | None = None
         self.saving_since: float | None = None  # the age of what the write under way holds
         self.lock = asyncio.Lock()  # of the filter, which a thread may be using
@@ -100,7 +116,8 @@ class Session:
 
     @property
     def busy(self) -> bool:
-        return self.producer is not None or self.unsaved_since is not None or self._write_lock.locked()
+        writing = self.unsaved_since is not None or self._write_lock.locked()
+        return self.producer is not None or writing or self.health.busy
 
     @property
     def state(self) -> str:
@@ -117,6 +134,13 @@ class Session:
         if token is not None and tokens.find(self.profile.grants, token) is None:
             raise revoked()
 
+    async def open_for_samples(self) -> None:
+        """Read all that samples add to. Call it in a transaction."""
+        position = self.timeline.filter.position
+        await self.evidence.open(position)
+        await self.health.open(for_samples=True)
+        self.monitor.recall(position, self.evidence.latest)
+
     # Blocks
 
     def check(self, block: Block) -> None:
@@ -130,7 +154,7 @@ class Session:
 
     def runs_inline(self, block: Block) -> bool:
         """Whether `process` may be called on the event loop now."""
-        return len(block.d) <= self._largest_inline_block and not self.lock.locked()
+        return len(block.d) <= self._largest_inline_block and not (self.lock.locked() or self.health.behind)
 
     def process(self, block: Block, now: float) -> Result:
         """Call `account` next, once the answer is on its way."""
@@ -138,6 +162,8 @@ class Session:
         return self.timeline.process(block)
 
     async def process_aside(self, block: Block, producer: Producer) -> Result:
+        if self.health.behind:
+            await self.health.watched()
         async with self.lock:
             if self.producer is not producer:
                 raise Superseded
@@ -151,7 +177,7 @@ class Session:
         """Count a processed block."""
         if samples := len(block.d):
             self.monitor.window.add(block.x, block.d, result.error, result.updated)
-            meter = self.context.meter
+            meter, self.sampled_at = self.context.meter, now
             meter.samples += samples
             meter.updates += result.updates
             if self.unsaved_since is None:
@@ -161,14 +187,14 @@ class Session:
         self.timeline.check_order(block)
         self.check(block)
         if now >= self._mark_due_at or self._bytes_since_mark >= _CHECKPOINT_BYTES:
-            self._mark_due_at = now + (self._mark_due_at - now) % CHECKPOINT_INTERVAL_S
+            self._mark_due_at = now + self.context.checkpoint_interval_s * random.uniform(0.8, 1)
             self._bytes_since_mark = 0
             self.timeline.mark()
 
     def account(self, block: Block, result: Result, now: float) -> None:
         """Count a streamed block, and start a checkpoint if one is due."""
         self.observe(block, result, now)
-        self.evidence.add(result.start, block)
+        self.evidence.add(result.start, block, now)
         self._bytes_since_mark += block.x.nbytes + block.d.nbytes + _BLOCK_OVERHEAD_BYTES
         timeline = self.timeline
         if timeline.mark_acknowledged():
@@ -186,6 +212,8 @@ class Session:
             yield self.timeline.filter
 
     async def describe(self, warnings_age_s: float = 0.0) -> Json:
+        if not warnings_age_s:
+            await self.health.watched()
         await self.refresh_warnings(warnings_age_s)
         async with self.lock:
             return self.description()
@@ -204,11 +232,12 @@ class Session:
     async def refresh_warnings(self, max_age_s: float) -> None:
         await self.monitor.diagnosed()
         async with self.lock:
-            self.monitor.diagnose_if_due(self.timeline.filter, max_age_s)
+            self.monitor.diagnose_if_due(self.timeline.filter, max_age_s, self.profile.created_at)
         await self.monitor.diagnosed()
 
     def _describe(self, profile: Profile, timeline: Timeline) -> Json:
         filter = timeline.filter
+        self.health.note_arrival()
         live = {
             "position": filter.position,
             "durable": timeline.durable,
@@ -216,6 +245,7 @@ class Session:
             "state": self.state,
             "stats": self.monitor.stats(filter, timeline.updates),
             "warnings": self.monitor.warnings,
+            **self.health.status.fields(self.monitor.warnings),
         }
         return record.describe(profile, filter.settings, live)
 
@@ -238,13 +268,20 @@ class Session:
             draft = Draft(self.profile, timeline, self.evidence)
             yield draft
             saved = draft.timeline.to_save()
-            contents = Record(draft.profile, saved, self._describe_saved(draft, saved), time.time())
+            contents = Record(
+                draft.profile,
+                saved,
+                self._describe_saved(draft, saved),
+                time.time(),
+                self.health.status.dump(),
+            )
             await self._write(
                 contents, None if draft.evidence is self.evidence else draft.evidence.unsaved(True)
             )
             draft.timeline.saved(saved)
             self.profile, self.timeline, self.used_at = draft.profile, draft.timeline, time.time()
             self.evidence = draft.evidence
+            self.evidence.listener = self.health.take
 
     def save_soon(self, again: bool = True) -> "asyncio.Task[None]":
         """Checkpoint in the background. With `again`, one that is under way is followed by another."""
@@ -275,9 +312,10 @@ class Session:
             while self._save_again and not self.dropped:
                 self._save_again = False
                 if self.producer is None:
+                    await self.health.watched()
                     await self.refresh_warnings(0.0)
-                elif self.context.gateway.store.shared:
-                    await self.refresh_warnings(_STORED_WARNINGS_S * random.uniform(1, 3))
+                    if self.owned and self.health.is_open:
+                        self.health.tend()
                 await self._save()
         except (StoreError, Superseded):
             pass  # upkeep tries again, unless the session was dropped
@@ -299,7 +337,11 @@ class Session:
                 awaited = self.producer is None or saved.base is saved.latest
                 pages = self.evidence.unsaved(awaited)
             try:
-                await self._write(Record(self.profile, saved, description, self.used_at), pages, awaited)
+                await self._write(
+                    Record(self.profile, saved, description, self.used_at, self.health.status.dump()),
+                    pages,
+                    awaited,
+                )
             except StoreError:
                 self.unsaved_since = unsaved_since
                 raise
@@ -327,7 +369,8 @@ class Session:
         large = self.cost.state_bytes > _INLINE_STATE_BYTES
         summary, body = await self.on_thread(record.encode, contents) if large else record.encode(contents)
         expires_at = contents.expires_at(self.context.limits.resume_timeout)
-        row = Row(self.id, version, expires_at, summary, body, pages and pages.pieces)
+        notes = dict(self.health.notes.unsaved)
+        row = Row(self.id, version, expires_at, summary, body, pages and pages.pieces, notes)
         try:
             taken = await self.context.gateway.write(row, seen.epoch, awaited)
         except StoreError as fault:
@@ -345,6 +388,7 @@ class Session:
             self.drop(Superseded())
             raise Superseded
         self.context.meter.checkpoints += 1
+        self.health.notes.saved(notes)
         if pages:
             pages.confirm()
         self.version, self.owned, self.save_fault = version, True, None

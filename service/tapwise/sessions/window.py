@@ -23,8 +23,9 @@ class Window:
         chunks = self._chunks
         chunks.append((x, d, error, updated))
         self.length += len(d)
-        while self.length - len(chunks[0][1]) >= self._capacity:
-            self.length -= len(chunks.popleft()[1])
+        if self.length > 1.25 * self._capacity:  # many go at once, which is quicker than one with each block
+            while self.length - len(chunks[0][1]) >= self._capacity:
+                self.length -= len(chunks.popleft()[1])
         if len(chunks) > _MOST_CHUNKS or self.length > 2 * self._capacity:
             self.shrink(self._capacity)
 

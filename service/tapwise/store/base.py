@@ -37,6 +37,7 @@ class Row(NamedTuple):
     summary: bytes
     body: bytes
     pieces: Pieces | None = None  # for a write alone; None leaves them as they are
+    notes: dict[str, bytes | None] | None = None  # for a write alone: those to set, or with None to delete
 
 
 class Store(ABC):
@@ -60,6 +61,10 @@ class Store(ABC):
     @abstractmethod
     def pieces(self, session_id: str) -> dict[str, bytes]:
         """All of a session's, as one write left them. They go when it is deleted."""
+
+    @abstractmethod
+    def notes(self, session_id: str, prefix: str) -> dict[str, bytes]:
+        """Those whose names begin with `prefix`. They too go when the session is deleted."""
 
     @abstractmethod
     def version(self, session_id: str) -> Version | None: ...

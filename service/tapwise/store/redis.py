@@ -12,22 +12,29 @@ from .redis_address import connect
 _PROBE = "tapwise:probe"  # never exists
 _SESSION = "tapwise:session:"  # + id: a hash of the row's fields, and of its pieces
 _PIECE = "piece:"  # + its name
+_NOTES = "tapwise:notes:"  # + id: a hash
 _INDEX = "tapwise:sessions"  # every id, with score 0, so in the order of their text
 _EXPIRY = "tapwise:expiry"  # the ids that have a lifetime, scored by when it ends
 
 _WRITE = """
-local id, seen_epoch, epoch, revision, expires_at, summary, body, kept = unpack(ARGV, 1, 8)
+local id, seen_epoch, epoch, revision, expires_at, summary, body, notes = unpack(ARGV, 1, 8)
+local after = 9 + 2 * notes
+local kept = ARGV[after]
 local stored = redis.call('HMGET', KEYS[1], 'epoch', 'revision')
 if (stored[1] or '0') ~= seen_epoch or tonumber(stored[2] or 0) >= tonumber(revision) then return 0 end
 redis.call('HSET', KEYS[1], 'epoch', epoch, 'revision', revision, 'expires_at', expires_at,
            'summary', summary, 'body', body)
+for k = 9, after - 1, 2 do
+    if ARGV[k + 1] == '' then redis.call('HDEL', KEYS[4], ARGV[k])
+    else redis.call('HSET', KEYS[4], ARGV[k], ARGV[k + 1]) end
+end
 if kept then
     for _, field in ipairs(redis.call('HKEYS', KEYS[1])) do
         if field:sub(1, 6) == 'piece:' and not kept:find(' ' .. field .. ' ', 1, true) then
             redis.call('HDEL', KEYS[1], field)
         end
     end
-    for k = 9, #ARGV, 2 do redis.call('HSET', KEYS[1], ARGV[k], ARGV[k + 1]) end
+    for k = after + 1, #ARGV, 2 do redis.call('HSET', KEYS[1], ARGV[k], ARGV[k + 1]) end
 end
 redis.call('ZADD', KEYS[2], 0, id)
 if expires_at == '' then redis.call('ZREM', KEYS[3], id) else redis.call('ZADD', KEYS[3], expires_at, id) end
@@ -41,6 +48,7 @@ if expired_by then
 end
 redis.call('ZREM', KEYS[2], id)
 redis.call('ZREM', KEYS[3], id)
+redis.call('DEL', KEYS[4])
 return redis.call('DEL', KEYS[1])
 """
 
@@ -57,7 +65,14 @@ class RedisStore(Store):
             pipeline = self._redis.pipeline(transaction=False)
             for row, seen_epoch in writes:
                 expires_at = "" if row.expires_at is None else row.expires_at
-                fields = (seen_epoch, *row.version, expires_at, row.summary, row.body)
+                fields = (
+                    seen_epoch,
+                    *row.version,
+                    expires_at,
+                    row.summary,
+                    row.body,
+                    *_note_arguments(row.notes or {}),
+                )
                 pipeline.eval(_WRITE, *_keys_and_id(row.id), *fields, *_piece_arguments(row.pieces))
             return [taken == 1 for taken in pipeline.execute()]
 
@@ -79,6 +94,13 @@ class RedisStore(Store):
                 name.decode(): data for name, data in self._redis.hgetall(_SESSION + session_id).items()
             }
         return {name.removeprefix(_PIECE): data for name, data in fields.items() if name.startswith(_PIECE)}
+
+    def notes(self, session_id: str, prefix: str) -> dict[str, bytes]:
+        with self._faults():
+            return {
+                name.decode(): data
+                for name, data in self._redis.hscan_iter(_NOTES + session_id, prefix + "*", 4096)
+            }
 
     def version(self, session_id: str) -> Version | None:
         with self._faults():
@@ -154,7 +176,7 @@ class RedisStore(Store):
 
 
 def _keys_and_id(session_id: str) -> tuple[object, ...]:
-    return 3, _SESSION + session_id, _INDEX, _EXPIRY, session_id
+    return 4, _SESSION + session_id, _INDEX, _EXPIRY, _NOTES + session_id, session_id
 
 
 def _piece_arguments(pieces: Pieces | None) -> list[str | bytes]:
@@ -162,3 +184,7 @@ def _piece_arguments(pieces: Pieces | None) -> list[str | bytes]:
         return []
     kept = "".join(f" {_PIECE}{name} " for name in pieces.kept)
     return [kept, *(part for name, data in pieces.written.items() for part in (_PIECE + name, data))]
+
+
+def _note_arguments(notes: dict[str, bytes | None]) -> list[int | str | bytes]:
+    return [len(notes), *(part for name, data in notes.items() for part in (name, data or b""))]

@@ -30,6 +30,10 @@ _MIGRATIONS = (
     CREATE TABLE pieces (id TEXT NOT NULL, name TEXT NOT NULL, data BLOB NOT NULL, PRIMARY KEY (id, name));
     CREATE TRIGGER orphans AFTER DELETE ON sessions BEGIN DELETE FROM pieces WHERE id = OLD.id; END;
     """,
+    """
+    CREATE TABLE notes (id TEXT NOT NULL, name TEXT NOT NULL, data BLOB NOT NULL, PRIMARY KEY (id, name));
+    CREATE TRIGGER orphan_notes AFTER DELETE ON sessions BEGIN DELETE FROM notes WHERE id = OLD.id; END;
+    """,
 )
 _SCHEMA_VERSION = len(_MIGRATIONS)
 _FAULTS = {
@@ -79,6 +83,8 @@ class SqliteStore(Store):
                 taken.append(cursor.rowcount == 1)
                 if taken[-1] and row.pieces is not None:
                     _write_pieces(db, row.id, row.pieces)
+                if taken[-1] and row.notes:
+                    _write_notes(db, row.id, row.notes)
         return taken
 
     def read(self, session_id: str) -> Row | None:
@@ -91,6 +97,10 @@ class SqliteStore(Store):
 
     def pieces(self, session_id: str) -> dict[str, bytes]:
         return dict(self._select("SELECT name, CAST(data AS BLOB) FROM pieces WHERE id = ?", session_id))
+
+    def notes(self, session_id: str, prefix: str) -> dict[str, bytes]:
+        query = "SELECT name, CAST(data AS BLOB) FROM notes WHERE id = ? AND name BETWEEN ? AND ?"
+        return dict(self._select(query, session_id, prefix, prefix + "~"))
 
     def version(self, session_id: str) -> Version | None:
         found = self._select("SELECT epoch, revision FROM sessions WHERE id = ?", session_id)
@@ -208,3 +218,11 @@ def _write_pieces(db: sqlite3.Connection, session_id: str, pieces: Pieces) -> No
     db.executemany("DELETE FROM pieces WHERE id = ? AND name = ?", gone)
     written = [(session_id, name, data) for name, data in pieces.written.items()]
     db.executemany("INSERT OR REPLACE INTO pieces VALUES (?, ?, ?)", written)
+
+
+def _write_notes(db: sqlite3.Connection, session_id: str, notes: dict[str, bytes | None]) -> None:
+    for name, data in notes.items():
+        if data is None:
+            db.execute("DELETE FROM notes WHERE id = ? AND name = ?", (session_id, name))
+        else:
+            db.execute("INSERT OR REPLACE INTO notes VALUES (?, ?, ?)", (session_id, name, data))

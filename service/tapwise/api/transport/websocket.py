@@ -89,7 +89,7 @@ class Socket(WebSocketsSansIOProtocol):
             message, at = apply_mask(data[key + 4 : stop], data[key : key + 4]), stop
             self._more = stop < end
             in_turn = not until or monotonic() < until
-            if self._more and not until:
+            if stop < end and not until:
                 until = monotonic() + TURN_S
             ready = self._awaited and in_turn and self.queue.empty() and self.writable.is_set()
             if not (ready and self._shortcut and self._shortcut(message, self._reply)):

@@ -208,6 +208,7 @@ class LinearEngine(Engine):
             self.set_panel(kappa=np.minimum(self.panels["kappa"], alpha_max))
         self.set_panel(alpha=np.minimum(self.panels["alpha"], alpha_max))
         self._params = params
+        self._views: Arrays = {}  # they depend on the parameters, and a checkpoint would build them each time
         self._show_fixed()
 
     def _show_fixed(self) -> None:
@@ -271,7 +272,8 @@ class LinearEngine(Engine):
         self.history[:, -kept:] = past[:, -kept:]
 
     def dump(self) -> Arrays:
-        return {name: view.copy() for name, view in self.views().items()}
+        self._views = self._views or self.views()
+        return {name: view.copy() for name, view in self._views.items()}
 
     def load(self, arrays: Arrays, position: int) -> None:
         if arrays["running"][_UNSIGNED].min() < 0:

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft
 
-from ..noise import Noise, power
+from ..algebra import power
+from ..noise import Noise
 from ..record import Run
 from ..system import delayed, through
 

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg, optimize
 
-from ..fit import Fit, Setup, Spread, solve
+from ..algebra import solve
+from ..fit import Fit, Setup, Spread
 from ..noise import FLOOR, Noise
 from ..record import Record
 from ..system import System, transform

@@ -10,8 +10,9 @@ from functools import partial
 import numpy as np
 from scipy import fft, ndimage
 
+from ..algebra import energy
 from ..fit import Fit, Setup, Spread
-from ..noise import FLOOR, energy
+from ..noise import FLOOR
 from ..record import Record
 from ..spectra import band_means, periodogram
 from ..system import System

@@ -4,7 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from ..fit import Fit, Setup, solve
+from ..algebra import solve
+from ..fit import Fit, Setup
 from ..record import Record
 from ..system import System
 from .extent import lead_in

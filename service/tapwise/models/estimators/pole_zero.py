@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from ..fit import Fit, Setup, Spread, solve
-from ..noise import FLOOR, Noise, energy
+from ..algebra import energy, solve
+from ..fit import Fit, Setup, Spread
+from ..noise import FLOOR, Noise
 from ..record import Record, Run
 from ..system import (
     INTEGRATOR,

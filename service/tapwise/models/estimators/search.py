@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..algebra import power
 from ..fit import Fit, Setup
-from ..noise import FLOOR, Noise, power
+from ..noise import FLOOR, Noise
 from ..record import Record, Run
 from .delays import first_order, onsets
 from .extent import most_lags, span_of

@@ -16,6 +16,8 @@ from tapwise.sessions.manager import Manager
 from tapwise.sessions.meter import LATENCY_BOUNDS_S
 from tapwise.store import StoreError
 
+from . import session_metrics
+
 router = APIRouter(tags=["server"])
 
 
@@ -42,13 +44,25 @@ async def ready(request: Request) -> dict[str, str]:
 async def metrics(request: Request) -> Response:
     """Prometheus metrics of this process."""
     manager: Manager = request.app.state.manager
-    stored = None
+    stored, described, most = None, None, request.app.state.settings.session_metrics
     with suppress(StoreError):
         stored = await manager.gateway.call(manager.store.count)
+    if most:
+        described = await manager.survey(most)
     registry = CollectorRegistry()
     registry.register(_Metrics(manager, stored))
+    if described is not None:
+        registry.register(_Given(list(session_metrics.gauges(described, most))))
     ProcessCollector(registry=registry)
     return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
+
+
+class _Given(Collector):
+    def __init__(self, metrics: list[Metric]) -> None:
+        self._metrics = metrics
+
+    def collect(self) -> list[Metric]:
+        return self._metrics
 
 
 class _Metrics(Collector):
