@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 BENCHMARKS := models kernels service.wire service.capacity service.footprint service.breaks \
-	accuracy study diagnostics echo lengths files
+	accuracy change study diagnostics echo lengths files
 
 .PHONY: demo live kernels test lint bench
 

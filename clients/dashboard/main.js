@@ -44,12 +44,12 @@ async function route() {
 }
 
 function open(page, onlySession) {
-  const id = location.hash.match(/^#\/sessions\/([\w-]+)$/)?.[1];
+  const [, id, filter = ""] = location.hash.match(/^#\/sessions\/([\w-]+)(\/filter)?$/) ?? [];
   if (onlySession) {
-    history.replaceState(null, "", `#/sessions/${onlySession}`);
-    return showSession(page, onlySession);
+    history.replaceState(null, "", `#/sessions/${onlySession}${filter}`);
+    return showSession(page, onlySession, Boolean(filter));
   }
-  if (id) return showSession(page, id);
+  if (id) return showSession(page, id, Boolean(filter));
   return location.hash === "#/race" ? showRace(page) : showList(page);
 }
 

@@ -49,10 +49,18 @@ export interface Session {
   delete(): Promise<void>;
   weights(): Promise<{ position: number; delay: number; weights: JsonWeights }>;
   response(options?: { points?: number }): Promise<FrequencyResponse>;
-  /** What the system is, with its uncertainty. A new fit takes a few seconds. */
-  model(): Promise<Model>;
-  /** Recent statistics, oldest first. */
-  history(): Promise<HistoryPoint[]>;
+  /** What the system is, with its uncertainty. A new fit takes a few seconds. With `at`, as it was then. */
+  model(options?: { at?: Moment }): Promise<Model>;
+  /** The model that `changed` is judged against. */
+  baseline(): Promise<Baseline>;
+  /** Accept the system as it is now. */
+  takeBaseline(): Promise<Baseline>;
+  /** Another is taken from the samples to come. */
+  dropBaseline(): Promise<void>;
+  /** Oldest first; with `after`, those since the event of that id. */
+  events(options?: { after?: number }): Promise<SessionEvent[]>;
+  /** Statistics, oldest first: of about the last minute, or of a span of the last month. */
+  history(options?: { since?: Moment; until?: Moment }): Promise<HistoryPoint[]>;
   /** Close the producer's socket for good, so that another may attach. */
   evictProducer(): Promise<void>;
   exportState(): Promise<object>;
@@ -84,6 +92,9 @@ export interface Stream {
 /** An `Int16Array` means value / 32768. */
 export type Samples = Float32Array | Float64Array | Int16Array | readonly number[];
 export type ConnectionStatus = "connected" | "reconnecting";
+/** A number is in seconds since 1970. */
+export type Moment = number | Date;
+export type Health = "learning" | "ok" | "changed" | "fault" | "no_data";
 export type TokenScope = "stream" | "watch";
 export type Params = Record<string, unknown>;
 /** `[k]`, or `[input][k]` with several inputs; a complex weight is `[re, im]`. */
@@ -104,6 +115,8 @@ export interface StreamOptions {
 export interface WatchOptions {
   /** Snapshots a second, up to 60. Default 10. */
   rate?: number;
+  /** Add this many of the latest samples to each snapshot, up to 1024. */
+  traces?: number;
   /** Ends the loop. */
   signal?: AbortSignal;
   onStatus?: (status: ConnectionStatus) => void;
@@ -159,6 +172,9 @@ export interface SessionInfo extends Required<Omit<Settings, "initial_weights">>
   latency: number;
   state: "streaming" | "idle" | "resuming";
   stats: Stats;
+  health: Health;
+  /** ISO 8601. */
+  last_sample_at: string | null;
   warnings: { code: string; detail: string }[];
 }
 
@@ -193,9 +209,29 @@ export interface HistoryPoint extends Levels {
   position: number;
 }
 
-export interface Snapshot extends Stats, HistoryPoint, Pick<SessionInfo, "state" | "warnings"> {
+export interface Snapshot
+  extends Stats, HistoryPoint, Pick<SessionInfo, "state" | "warnings" | "health" | "last_sample_at"> {
   weights: JsonWeights;
   true_weights: JsonWeights | null;
+  /** If asked for. `x` is the first input. */
+  traces?: { x: JsonNumber[]; d: JsonNumber[]; error: JsonNumber[] } | null;
+}
+
+export interface SessionEvent {
+  id: number;
+  /** `baseline`, `changed`, `warning`, `cleared` or `no_data`. More may be added. */
+  kind: string;
+  /** Unix seconds. */
+  time: number;
+  position: number;
+  detail: string;
+  /** The warning that began, or what has cleared. */
+  code: string | null;
+}
+
+export interface Baseline extends Model {
+  time: number;
+  position: number;
 }
 
 export interface FrequencyResponse {

@@ -49,8 +49,8 @@ class Dashboard:
         self.context.close()
         assert [f for f in self._faults if not any(re.match(ok, f) for ok in self._expected)] == []
 
-    def open(self, url, session=None):
-        self.page.goto(f"{url}/#/sessions/{session.id}" if session else url)
+    def open(self, url, session=None, view="/filter"):
+        self.page.goto(f"{url}/#/sessions/{session.id}{view}" if session else url)
 
     def button(self, name):
         """In the open dialog, if there is one."""
@@ -71,14 +71,14 @@ class Dashboard:
 
     def plotted(self, axis, expression):
         """An expression over `plot`, the first uPlot that has the lag, frequency, time or samples axis."""
-        self.page.locator(".uplot").first.wait_for()
+        self.page.wait_for_function(f"() => window.uPlot?.sync({axis!r}).plots[0]?.data[0].length")
         return self.page.evaluate(
             f"() => {{ const [plot] = uPlot.sync({axis!r}).plots; return {expression} }}"
         )
 
     def session_id(self):
-        self.page.wait_for_url("**/sessions/*")
-        return self.page.url.rpartition("/")[2]
+        self.page.wait_for_url("**/sessions/**")
+        return self.page.url.removesuffix("/filter").rpartition("/")[2]
 
     def download(self, name):
         with self.page.expect_download() as started:

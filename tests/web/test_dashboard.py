@@ -19,6 +19,7 @@ def test_one_click_simulates_a_plant(dashboard, server, api):
     dashboard.button("Simulate a plant").click()
     session = api.session(dashboard.session_id())
     assert session.info["lifetime_s"] is not None
+    dashboard.button("Filter").click()
     dashboard.field("Change every 15 s").uncheck()
     expect(dashboard.readout("Misalignment")).to_have_text(BELOW_MINUS_20_DB)
     expect(dashboard.chart("Impulse response")).to_contain_text("true")
@@ -79,6 +80,7 @@ def test_create_change_freeze_reset_and_delete(dashboard, server, api):
         [0, 2],
     )
     expect(dashboard.page.get_by_text("no samples yet")).to_be_visible()
+    dashboard.button("Filter").click()
     teach(session, [1, 0, 0.5])
     expect(dashboard.readout("Samples")).to_have_text("4,000")
 
@@ -128,7 +130,7 @@ def test_downloads_and_import(dashboard, server, api):
 @pytest.mark.parametrize(
     "settings", [{}, {"inputs": 2, "complex": True}], ids=["plain", "two complex inputs"]
 )
-def test_every_snippet_runs(dashboard, server, api, tmp_path, settings):
+def test_every_snippet_runs_and_leaves_the_session_as_it_was(dashboard, server, api, tmp_path, settings):
     (tmp_path / "node_modules").mkdir()
     (tmp_path / "node_modules" / "tapwise-client").symlink_to(CLIENT)
     session = api.create_session(taps=4, **settings)
@@ -139,10 +141,14 @@ def test_every_snippet_runs(dashboard, server, api, tmp_path, settings):
         dashboard.button(language).click()
         dashboard.button("Copy").click()
         expect(dashboard.button("Copied")).to_be_visible()
-        (tmp_path / "snippet.mjs").write_text(dashboard.page.evaluate("navigator.clipboard.readText()"))
-        before = session.refresh()["position"]
-        assert "error" in run(runner, "snippet.mjs", cwd=tmp_path)
-        assert session.refresh()["position"] > before
+        text = dashboard.page.evaluate("navigator.clipboard.readText()")
+        # Its comment gives the line that turns it to the session itself.
+        turned = re.sub(r"(?:#|//) (.*)\n(?:session =|const session =|id=\$)(?:.*\\\n)*.*", r"\1", text)
+        for program, reaches in ((text, False), (turned, True)):
+            (tmp_path / "snippet.mjs").write_text(program)
+            before = session.refresh()["position"]
+            assert "error" in run(runner, "snippet.mjs", cwd=tmp_path)
+            assert (session.refresh()["position"] > before) == reaches
 
 
 def test_names_stay_text_and_warnings_give_their_remedy(dashboard, server, api):
@@ -220,6 +226,7 @@ def test_complex_inputs_are_shown_one_at_a_time(dashboard, server, api):
 def test_an_echo_canceller_of_4096_taps_leaves_nothing_behind(dashboard, server, api):
     session = api.create_session("echo-canceller", sample_rate=16000, lifetime_s=60)
     dashboard.open(server.url, session)
+    expect(dashboard.field("suppress")).to_be_disabled()
     dashboard.button("Feed it a simulated plant").click()
     for title, unit in [("Delay", "ms"), ("Drift", "ppm")]:
         expect(dashboard.chart(title)).to_be_visible()
@@ -246,7 +253,12 @@ def test_dark_and_at_phone_width(dashboard, server, api):
     page = dashboard.page
     page.set_viewport_size({"width": 340, "height": 700})
     page.emulate_media(color_scheme="dark")
-    for route, part in [("", "tbody tr"), ("race", ".uplot"), (f"sessions/{session.id}", ".uplot")]:
+    for route, part in [
+        ("", "tbody tr"),
+        ("race", ".uplot"),
+        (f"sessions/{session.id}", ".events li"),
+        (f"sessions/{session.id}/filter", ".response .uplot"),
+    ]:
         page.goto(f"{server.url}/#/{route}")
         page.locator(part).first.wait_for()
         assert page.evaluate("document.documentElement.scrollWidth") <= 340, route

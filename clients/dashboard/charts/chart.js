@@ -5,17 +5,22 @@ import { brief, significant, withUnit } from "../lib/format.js";
 import { themeEvents } from "../lib/theme.js";
 import { bindPointer, handleKey, KEY_HELP } from "./gestures.js";
 import { SteadyRange } from "./ranges.js";
-import { axisStyle, labelRoom, seriesStyle, tickSpace } from "./styles.js";
+import { axisStyle, labelRoom, paintBand, paintMarks, seriesStyle, tickSpace } from "./styles.js";
 
 /**
  * @typedef {{label: string, ink: string, truth?: boolean, taps?: boolean}} Trace
- * @typedef {{name: string, unit: string}} Axis
+ * @typedef {{name: string, unit: string, ticks?: Function, label?: Function, read?: Function}} Axis
  */
 
 const DECADE_STEPS = [1, 2, 3, 5, 10, 20, 50, 100];
 const decades = (value) => (value > 0 ? Math.log10(value) : null);
 
 export class Chart {
+  /** Drawn beneath the traces: `{low, high, ink}`, with a value of each for each x. */
+  band = null;
+  /** Upright lines: each `{at, ink}`. */
+  marks = [];
+  #onPick;
   #unit;
   #axis;
   #zoom;
@@ -37,9 +42,10 @@ export class Chart {
 
   /**
    * @param {{title: string, unit?: string, axis: Axis, zoom: import("./ranges.js").Zoom,
-   *   range?: ConstructorParameters<typeof SteadyRange>[0], signal: AbortSignal}} options
+   *   range?: ConstructorParameters<typeof SteadyRange>[0], onPick?: (x: number) => void, signal: AbortSignal}} options
    */
-  constructor({ title, unit = "", axis, zoom, range = {}, signal }) {
+  constructor({ title, unit = "", axis, zoom, range = {}, onPick, signal }) {
+    this.#onPick = onPick;
     this.#unit = unit;
     this.#axis = axis;
     this.#zoom = zoom;
@@ -51,7 +57,7 @@ export class Chart {
       role: "application",
       "aria-roledescription": "chart",
       "aria-label": `${title}. ${KEY_HELP}`,
-      onkeydown: (event) => this.#plot && handleKey(event, this.#plot, zoom, this.#whole),
+      onkeydown: (event) => this.#plot && handleKey(event, this.#plot, zoom, this.#whole, onPick),
       onblur: () => this.#plot?.setCursor({ left: -10, top: -10 }),
     });
     const heading = h("h2", {}, title, unit && h("span.unit", {}, ` ${unit}`));
@@ -96,11 +102,11 @@ export class Chart {
     this.#legend.replaceChildren(...keys);
     this.#plot?.destroy();
     this.#plot = new uPlot(this.#options(traces), [[], ...traces.map(() => [])], this.#area);
-    bindPointer(this.#plot, this.#zoom, () => this.#whole);
+    bindPointer(this.#plot, this.#zoom, () => this.#whole, this.#onPick);
   });
 
   #options(traces) {
-    const { name, unit } = this.#axis;
+    const { name, unit, ticks, label = (x) => brief(x) } = this.#axis;
     const unbound = () => null;
     return {
       ...this.#size,
@@ -118,10 +124,11 @@ export class Chart {
       },
       axes: [
         axisStyle({
-          label: `${name} (${unit})`,
+          label: name ? `${name} (${unit})` : null,
           size: 20,
           space: 64,
-          values: (_, at) => at.map((x) => brief(x)),
+          ...(ticks && { splits: (plot, _, min, max) => ticks(min, max, plot.width - 70) }),
+          values: ({ scales }, at) => at.map((x) => label(x, scales.x.max - scales.x.min)),
         }),
         axisStyle({
           ...(this.#log && { incrs: DECADE_STEPS }),
@@ -131,7 +138,11 @@ export class Chart {
         }),
       ],
       series: [{}, ...traces.map(seriesStyle)],
-      hooks: { setCursor: [() => this.#readOut()], draw: [() => this.#readOut()] },
+      hooks: {
+        setCursor: [() => this.#readOut()],
+        drawAxes: [(plot) => this.#paintBeneath(plot)],
+        draw: [() => this.#readOut()],
+      },
     };
   }
 
@@ -153,6 +164,11 @@ export class Chart {
     this.#resetButton.hidden = !this.#zoom.range;
   }
 
+  #paintBeneath(plot) {
+    if (this.band) paintBand(plot, this.#x, this.band, this.#scale);
+    paintMarks(plot, this.marks);
+  }
+
   #label(y) {
     if (this.#empty) return "";
     return brief(this.#log ? 10 ** y : y * this.#scale);
@@ -161,7 +177,8 @@ export class Chart {
   #readOut() {
     const index = this.#plot?.cursor.idx;
     const reading = this.#x[index] !== undefined;
-    setText(this.#cursorText, reading ? withUnit(brief(this.#x[index], 5), this.#axis.unit) : "");
+    const { unit, read = (x) => withUnit(brief(x, 5), unit) } = this.#axis;
+    setText(this.#cursorText, reading ? read(this.#x[index]) : "");
     this.#valueTexts.forEach((text, trace) => {
       setText(text, reading ? withUnit(significant(this.#columns[trace][index]), this.#unit) : "");
     });

@@ -7,8 +7,8 @@ const CURSOR_STEPS = 100;
 
 export const KEY_HELP = "Arrow keys read values, + and − zoom, 0 shows everything";
 
-/** Drag across a range to zoom in, double-click to zoom out; a touch reads values. */
-export function bindPointer(plot, zoom, whole) {
+/** Drag across a range to zoom in, double-click to zoom out; a touch reads values, and picks one. */
+export function bindPointer(plot, zoom, whole, onPick) {
   const { over } = plot;
   let anchor = null;
   const place = (event) => Math.min(Math.max(event.offsetX, 0), over.clientWidth);
@@ -26,17 +26,18 @@ export function bindPointer(plot, zoom, whole) {
   over.onpointermove = (event) => {
     if (anchor !== null) mark(Math.min(anchor, place(event)), Math.abs(place(event) - anchor));
   };
-  over.onpointerup = () => {
+  over.onpointerup = (event) => {
+    if (anchor === null) return;
     const { left, width } = plot.select;
     release();
-    if (width < SHORTEST_DRAG_PX) return;
+    if (width < SHORTEST_DRAG_PX) return onPick?.(plot.posToVal(place(event), "x"));
     zoom.set([plot.posToVal(left, "x"), plot.posToVal(left + width, "x")], whole());
   };
   over.onpointercancel = release;
   over.ondblclick = () => zoom.reset();
 }
 
-export function handleKey(event, plot, zoom, whole) {
+export function handleKey(event, plot, zoom, whole, onPick) {
   if (event.ctrlKey || event.metaKey || event.altKey) return;
   const { min, max } = plot.scales.x;
   const [xs] = plot.data;
@@ -67,6 +68,7 @@ export function handleKey(event, plot, zoom, whole) {
     "=": () => scale(1 / ZOOM_STEP),
     "-": () => scale(ZOOM_STEP),
     0: () => zoom.reset(),
+    Enter: onPick && (() => onPick(xs[index])),
     Escape: () => zoom.reset(),
   }[event.key];
   if (!action) return;

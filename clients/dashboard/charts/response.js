@@ -10,14 +10,14 @@ export const TRUE = { label: "true", ink: "truth", truth: true };
 const MAGNITUDE_RANGE_DB = { least: 12, most: 70 };
 
 /** Lags in ms, or in µs or s where those read better; in samples when the rate is unknown. */
-function lagAxis({ sample_rate: rate, taps }) {
+export function lagAxis({ sample_rate: rate, taps }) {
   if (!rate) return { name: "Lag", unit: "samples", factor: 1 };
   const span = taps / rate;
   const [unit, perSecond] = span < 1e-3 ? ["µs", 1e6] : span < 10 ? ["ms", 1e3] : ["s", 1];
   return { name: "Lag", unit, factor: perSecond / rate };
 }
 
-function frequencyAxis({ sample_rate: rate }) {
+export function frequencyAxis({ sample_rate: rate }) {
   if (!rate) return { name: "Frequency", unit: "cycles/sample", factor: 1 };
   const [unit, hertz] = rate > 2e7 ? ["MHz", 1e6] : rate > 1e5 ? ["kHz", 1e3] : ["Hz", 1];
   return { name: "Frequency", unit, factor: rate / hertz };
@@ -66,7 +66,11 @@ export class ResponseCharts {
     this.#magnitude = new Chart({ title: "Magnitude", unit: "dB", range: MAGNITUDE_RANGE_DB, ...shared });
     this.#phase = new Chart({ title: "Phase", unit: "deg", range: { least: 90 }, ...shared });
     this.elements = [this.#impulse, this.#magnitude, this.#phase].map(({ element }) => element);
-    if (info.inputs > 1) this.#impulse.element.querySelector("h2").after(this.#inputChooser(info.inputs));
+    const choose = (input) => {
+      this.#input = input;
+      this.#shown?.();
+    };
+    if (info.inputs > 1) this.#impulse.element.querySelector("h2").after(inputChooser(info.inputs, choose));
   }
 
   /**
@@ -110,13 +114,9 @@ export class ResponseCharts {
     this.#magnitude.draw(x, traces("magnitude"));
     this.#phase.draw(x, traces("phase"));
   }
+}
 
-  #inputChooser(inputs) {
-    const choices = Array.from({ length: inputs }, (_, input) => [input, `Input ${input + 1}`]);
-    const onchange = ({ target }) => {
-      this.#input = Number(target.value);
-      this.#shown?.();
-    };
-    return select(choices, { "aria-label": "Input shown", onchange });
-  }
+export function inputChooser(inputs, choose, label = "Input shown") {
+  const choices = Array.from({ length: inputs }, (_, input) => [input, `Input ${input + 1}`]);
+  return select(choices, { "aria-label": label, onchange: ({ target }) => choose(Number(target.value)) });
 }

@@ -81,3 +81,36 @@ export function axisStyle(more) {
     ...more,
   };
 }
+
+function paintWithin({ ctx, bbox }, paint) {
+  ctx.save();
+  ctx.beginPath();
+  ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
+  ctx.clip();
+  paint(ctx);
+  ctx.restore();
+}
+
+export function paintBand(plot, x, { low, high, ink }, scale) {
+  const known = [...x.keys()].filter((at) => low[at] != null && high[at] != null);
+  paintWithin(plot, (context) => {
+    const to = (edge) => (at) =>
+      context.lineTo(plot.valToPos(x[at], "x", true), plot.valToPos(edge[at] / scale, "y", true));
+    context.beginPath();
+    known.forEach(to(high));
+    known.reverse().forEach(to(low));
+    context.globalAlpha = 0.2;
+    context.fillStyle = colour(ink);
+    context.fill();
+  });
+}
+
+export function paintMarks(plot, marks) {
+  paintWithin(plot, (context) => {
+    for (const { at, ink } of marks) {
+      context.fillStyle = colour(ink);
+      const left = plot.valToPos(at, "x", true) - devicePixelRatio;
+      context.fillRect(left, plot.bbox.top, 2 * devicePixelRatio, plot.bbox.height);
+    }
+  });
+}

@@ -36,3 +36,24 @@ export const decibels = (power) => (power > 0 ? 10 * Math.log10(power) : null);
 export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+/** Seconds since 1970 in the viewer's time. With no `precision`, the day is added unless it is today. */
+export function clock(seconds, precision = "") {
+  const moment = new Date(1000 * seconds);
+  const day = moment.toLocaleDateString(undefined, { month: "short", day: "numeric" });
+  const time = moment.toLocaleTimeString("en-GB");
+  if (precision) return { day, minute: time.slice(0, 5), second: time }[precision];
+  return moment.toDateString() === new Date().toDateString() ? time : `${day} ${time}`;
+}
+
+export function ago(seconds) {
+  const [size, unit] =
+    seconds < 120
+      ? [1, "s"]
+      : seconds < 7200
+        ? [60, "min"]
+        : seconds < 172_800
+          ? [3600, "h"]
+          : [86_400, "days"];
+  return `${Math.floor(seconds / size)} ${unit} ago`;
+}

@@ -9,13 +9,18 @@ export class SchemaFields {
   #shown = new Map();
 
   /** @param {{properties?: object, required?: string[]}} schema A property may add a `label`. */
-  constructor({ properties = {}, required = [] }) {
+  constructor({ properties = {}, required = [] }, { live = false } = {}) {
     this.elements = Object.entries(properties).map(([name, property]) => {
       const control = controlFor(property);
       control.input.required = required.includes(name);
+      control.input.disabled = live && property.fixed === true;
       this.#controls.set(name, control);
       this.#shown.set(name, control.text);
-      return field(property.label ?? name, control.input, property.description);
+      return field(
+        property.label ?? name,
+        control.input,
+        control.input.disabled ? "Fixed when the session was created." : property.description,
+      );
     });
   }
 

@@ -3,14 +3,26 @@
 import { poll, untilReachable } from "../lib/connection.js";
 import { button } from "../lib/controls.js";
 import { h, setText } from "../lib/dom.js";
-import { prefixed, withUnit } from "../lib/format.js";
-import { ERLE, ERROR_LEVEL } from "../signal/quantities.js";
+import { ago, prefixed, withUnit } from "../lib/format.js";
+import { ERLE, ERROR_LEVEL, RATE } from "../signal/quantities.js";
 import { createSimulatedSession } from "../signal/simulation.js";
 import { chooseStateFile, openCreateDialog } from "./create.js";
-import { describe, openSession, sessionName, stateLamp, warningTitle } from "./labels.js";
+import {
+  describe,
+  healthLamp,
+  isOld,
+  lastSampleTime,
+  openSession,
+  sessionName,
+  stateLamp,
+  urgency,
+  warningTitle,
+} from "./labels.js";
 import { warningList } from "./readouts.js";
 
 const REFRESH_MS = 1000;
+const REFRESH_EACH_MS = 10;
+const READ_AT_ONCE = 500;
 const PAGE_SIZE = 50;
 const LEVELS = [ERROR_LEVEL, ERLE];
 
@@ -18,37 +30,40 @@ export async function showList(page) {
   const { client, signal } = page;
   const table = new SessionTable();
   const unreadable = warningList();
-  const cursors = [null];
-  let next = null;
+  let everything = { sessions: [], unreadable: [] };
+  let first = 0;
 
+  // The service lists by age, and one that needs attention may be anywhere.
   const read = async () => {
-    const after = cursors.at(-1);
-    return { after, ...(await client.sessionPage({ limit: PAGE_SIZE, after })) };
+    const found = { sessions: [], unreadable: [] };
+    let after = null;
+    do {
+      const part = await client.sessionPage({ limit: READ_AT_ONCE, after });
+      found.sessions.push(...part.sessions.map(({ info }) => info));
+      found.unreadable.push(...part.unreadable);
+      after = part.next;
+    } while (after !== null);
+    found.sessions.sort((a, b) => urgency(a) - urgency(b));
+    return found;
   };
   const render = (result) => {
-    if (result.after !== cursors.at(-1)) return; // The page was turned while this was on its way.
-    next = result.next;
-    table.update(result.sessions.map(({ info }) => info));
-    previousButton.hidden = cursors.length === 1;
-    nextButton.hidden = next === null;
+    const { sessions } = (everything = result);
+    if (first >= sessions.length) first = 0;
+    table.update(sessions.slice(first, first + PAGE_SIZE));
+    previousButton.hidden = first === 0;
+    nextButton.hidden = first + PAGE_SIZE >= sessions.length;
     unreadable.update(
       result.unreadable.map(({ id, code, detail }) => ({ code, detail: `${id}: ${detail}` })),
     );
-    listing.hidden = result.sessions.length + result.unreadable.length === 0 && cursors.length === 1;
+    listing.hidden = sessions.length + result.unreadable.length === 0;
     welcome.hidden = !listing.hidden;
   };
-  const turn = (move) => async () => {
-    move();
-    render(await read());
+  const turn = (pages) => () => {
+    first += pages * PAGE_SIZE;
+    render(everything);
   };
-  const previousButton = button(
-    "Previous page",
-    turn(() => cursors.pop()),
-  );
-  const nextButton = button(
-    "Next page",
-    turn(() => cursors.push(next)),
-  );
+  const previousButton = button("Previous page", turn(-1));
+  const nextButton = button("Next page", turn(1));
   const toolbar = h(
     "div.toolbar",
     {},
@@ -67,7 +82,7 @@ export async function showList(page) {
 
   render(await untilReachable(read, signal));
   page.show("Sessions", listing, welcome);
-  await poll(read, render, REFRESH_MS, signal);
+  await poll(read, render, Math.max(REFRESH_MS, REFRESH_EACH_MS * everything.sessions.length), signal);
 }
 
 function starters(page) {
@@ -126,9 +141,19 @@ class SessionTable {
   #rows = new Map();
 
   constructor() {
-    const heading = (text, kind = "th") => h(kind, { scope: "col" }, text);
-    const numbers = ["Rate", ...LEVELS.map(({ title }) => title)].map((text) => heading(text, "th.number"));
-    const head = h("tr", {}, heading("Session"), heading("State"), numbers, heading("Warnings"));
+    const heading = (text) => h("th", { scope: "col" }, text);
+    const numbers = [RATE, ...LEVELS].map(({ title, explanation }) =>
+      h("th.number", { scope: "col", title: explanation }, title),
+    );
+    const head = h(
+      "tr",
+      {},
+      heading("Session"),
+      heading("Health"),
+      heading("State"),
+      numbers,
+      heading("Warnings"),
+    );
     this.element = h("table.sessions", {}, h("thead", {}, head), this.#body);
   }
 
@@ -149,6 +174,8 @@ function sessionRow(id) {
   const link = h("a", { href: `#/sessions/${id}` });
   const facts = h("small");
   const lamp = stateLamp();
+  const health = healthLamp();
+  const age = h("small");
   const rate = h("td.number", { "data-label": "Rate" });
   const levels = LEVELS.map(({ title }) => h("td.number", { "data-label": title }));
   const warnings = h("td.flags");
@@ -157,6 +184,10 @@ function sessionRow(id) {
     setText(link, sessionName(info));
     setText(facts, describe(info));
     lamp.update(info.state);
+    health.update(info.health);
+    const now = Date.now() / 1000;
+    element.classList.toggle("old", isOld(info, now));
+    setText(age, isOld(info, now) ? ago(now - lastSampleTime(info)) : "");
     setText(rate, prefixed(info.stats.samples_per_s || null, "S/s"));
     LEVELS.forEach(({ read, format, unit }, index) =>
       setText(levels[index], withUnit(format(read(info.stats)), unit)),
@@ -164,5 +195,15 @@ function sessionRow(id) {
     setText(warnings, info.warnings.map(warningTitle).join(", "));
     warnings.title = info.warnings.map(({ detail }) => detail).join("\n");
   };
-  return { element: h("tr", {}, name, h("td", {}, lamp.element), rate, levels, warnings), update };
+  const element = h(
+    "tr",
+    {},
+    name,
+    h("td", {}, health.element),
+    h("td", {}, lamp.element, age),
+    rate,
+    levels,
+    warnings,
+  );
+  return { element, update };
 }

@@ -15,7 +15,7 @@ export const panel = (title, ...children) =>
 
 export function settingsPanel(session, schema, onChange) {
   const own = new SchemaFields({ properties: { name: NAME_FIELD } });
-  const params = new SchemaFields(schema);
+  const params = new SchemaFields(schema, { live: true });
   const update = (info, overwrite = false) => {
     own.show(info, overwrite);
     params.show(info.params, overwrite);

@@ -6,7 +6,7 @@ import { simulate, simulations } from "../signal/simulation.js";
 import { describe, sessionName, stateLamp } from "./labels.js";
 import { openSnippetDialog } from "./snippets.js";
 
-export function sessionBar(page, session, { onPause, onChange, onDelete }) {
+export function sessionBar(page, session, { onPause, onView, onChange, onDelete }) {
   const { signal } = page;
   const title = h("h1");
   const facts = h("p.facts-line");
@@ -41,9 +41,24 @@ export function sessionBar(page, session, { onPause, onChange, onDelete }) {
     }),
   );
 
+  const showView = (filter) => {
+    tabs.forEach((tab, index) => (tab.ariaPressed = String(index === Number(filter))));
+    onView(filter);
+  };
+  const tabs = [button("System", () => showView(false)), button("Filter", () => showView(true))];
+  tabs[0].title = "Its health, its model and its past.";
+  tabs[1].title = "The adaptive filter: weights, error, alpha, gamma and settings.";
+
   const buttons = h("div.buttons", {}, pause, page.readOnly ? [] : [freeze, reset, remove]);
   return {
-    element: h("div.toolbar", {}, h("div.identity", {}, title, lamp.element, facts), buttons),
+    element: h(
+      "div.toolbar",
+      {},
+      h("div.identity", {}, title, lamp.element, facts),
+      h("div.tabs", {}, tabs),
+      buttons,
+    ),
+    showView,
     setState: lamp.update,
     update(info) {
       setText(title, sessionName(info));

@@ -109,12 +109,33 @@ class Session {
     return this.#request("GET", "/response", { query: { points } });
   }
 
-  model() {
-    return this.#request("GET", "/model");
+  /** @type {api.Session["model"]} */
+  model({ at } = {}) {
+    return this.#request("GET", "/model", { query: { at: seconds(at) } });
   }
 
-  async history() {
-    return (await this.#request("GET", "/history")).points;
+  baseline() {
+    return this.#request("GET", "/baseline");
+  }
+
+  takeBaseline() {
+    return this.#request("PUT", "/baseline");
+  }
+
+  async dropBaseline() {
+    await this.#request("DELETE", "/baseline");
+  }
+
+  /** @type {api.Session["events"]} */
+  async events({ after } = {}) {
+    return (await this.#request("GET", "/events", { query: { after } })).events;
+  }
+
+  /** @type {api.Session["history"]} */
+  async history({ since, until } = {}) {
+    return (
+      await this.#request("GET", "/history", { query: { since: seconds(since), until: seconds(until) } })
+    ).points;
   }
 
   async evictProducer() {
@@ -167,4 +188,9 @@ class Session {
 /** @param {string} id */
 function sessionPath(id) {
   return `${SESSIONS}/${percentEncode(id)}`;
+}
+
+/** @param {api.Moment} [moment] */
+function seconds(moment) {
+  return moment instanceof Date ? moment.getTime() / 1000 : moment;
 }

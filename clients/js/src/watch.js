@@ -12,7 +12,7 @@ const SILENCE_MS = 10_000;
  * @param {import("../tapwise.js").WatchOptions} options
  * @returns {AsyncGenerator<import("../tapwise.js").Snapshot, void>}
  */
-export async function* watch(service, path, { rate = 10, signal, onStatus = () => {} }) {
+export async function* watch(service, path, { rate = 10, traces = 0, signal, onStatus = () => {} }) {
   requirePositive({ rate });
 
   let status = "";
@@ -21,7 +21,7 @@ export async function* watch(service, path, { rate = 10, signal, onStatus = () =
   };
 
   for (let attempt = 0; !signal?.aborted; attempt++) {
-    const socket = service.socket(path, { rate }, { newestOnly: true });
+    const socket = service.socket(path, traces ? { rate, traces } : { rate }, { newestOnly: true });
     const stop = () => socket.close();
     signal?.addEventListener("abort", stop);
     try {

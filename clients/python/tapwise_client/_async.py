@@ -15,7 +15,7 @@ from websockets.asyncio.client import ClientConnection, connect
 from . import _rest, _sockets, _watch
 from ._errors import RefusedError, TapwiseError
 from ._protocol import Broken, Connect, Plan, Producer, Receive, Send, Sleep, Step
-from ._rest import Call, Endpoint, FrequencyResponse, Json, Token, Trust, Weights
+from ._rest import Call, Endpoint, FrequencyResponse, Json, Moment, Token, Trust, Weights
 from ._stream import StreamBase
 from .wire import Result
 
@@ -105,11 +105,23 @@ class AsyncSession(_rest.SessionCalls):
     async def response(self, points: int = 512) -> FrequencyResponse:
         return await self._client._call(self._response(points))
 
-    async def model(self) -> Json:
-        return await self._client._call(self._model())
+    async def model(self, at: Moment = None) -> Json:
+        return await self._client._call(self._model(at))
 
-    async def history(self) -> list[Json]:
-        return await self._client._call(self._history())
+    async def baseline(self) -> Json:
+        return await self._client._call(self._baseline("GET"))
+
+    async def take_baseline(self) -> Json:
+        return await self._client._call(self._baseline("PUT"))
+
+    async def drop_baseline(self) -> None:
+        await self._client._call(self._drop_baseline())
+
+    async def events(self, after: int = 0) -> list[Json]:
+        return await self._client._call(self._events(after))
+
+    async def history(self, since: Moment = None, until: Moment = None) -> list[Json]:
+        return await self._client._call(self._history(since, until))
 
     async def evict_producer(self) -> None:
         await self._client._call(self._evict_producer())

@@ -5,8 +5,9 @@ import os
 import ssl
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any, Generic, NamedTuple, TypeVar
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 import httpx
 import numpy as np
@@ -18,6 +19,7 @@ from .wire import Array, array_from_json, array_to_json
 DEFAULT_URL = "http://127.0.0.1:8000"
 Json = dict[str, Any]
 Trust = str | os.PathLike[str] | ssl.SSLContext | None
+Moment = float | datetime | None  # a number is in seconds since 1970
 T = TypeVar("T")
 
 _SETTINGS = {
@@ -173,11 +175,22 @@ class SessionCalls:
 
         return Call("GET", f"{self._path}/response?points={points}", read)
 
-    def _model(self) -> Call[Json]:
-        return Call("GET", f"{self._path}/model", dict)
+    def _model(self, at: Moment) -> Call[Json]:
+        return Call("GET", f"{self._path}/model{_query(at=at)}", dict)
 
-    def _history(self) -> Call[list[Json]]:
-        return Call("GET", f"{self._path}/history", lambda body: body["points"])
+    def _baseline(self, method: str) -> Call[Json]:
+        return Call(method, f"{self._path}/baseline", dict)
+
+    def _drop_baseline(self) -> Call[None]:
+        return Call("DELETE", f"{self._path}/baseline", _nothing)
+
+    def _events(self, after: int) -> Call[list[Json]]:
+        return Call("GET", f"{self._path}/events{_query(after=after)}", lambda body: body["events"])
+
+    def _history(self, since: Moment, until: Moment) -> Call[list[Json]]:
+        return Call(
+            "GET", f"{self._path}/history{_query(since=since, until=until)}", lambda body: body["points"]
+        )
 
     def _evict_producer(self) -> Call[None]:
         return Call("DELETE", f"{self._path}/producer", _nothing)
@@ -232,6 +245,13 @@ def _session_path(session_id: str) -> str:
     if not session_id.strip("."):
         raise RefusedError("no_such_session", f"{session_id!r} is not a session's id")
     return f"/v1/sessions/{quote(session_id, safe='')}"
+
+
+def _query(**values: Moment) -> str:
+    given = {
+        name: v.timestamp() if isinstance(v, datetime) else v for name, v in values.items() if v is not None
+    }
+    return f"?{urlencode(given)}" if given else ""
 
 
 def _with_params(params: Json | None, keywords: Json) -> Json:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from . import _rest, _sockets, _watch
 from ._errors import RefusedError, TapwiseError
 from ._protocol import Broken, Connect, Plan, Producer, Receive, Send, Sleep, Step
-from ._rest import Call, Endpoint, FrequencyResponse, Json, Token, Trust, Weights
+from ._rest import Call, Endpoint, FrequencyResponse, Json, Moment, Token, Trust, Weights
 from ._stream import StreamBase
 from ._timed import TimedSocket
 from .wire import Result
@@ -111,13 +111,29 @@ class Session(_rest.SessionCalls):
     def response(self, points: int = 512) -> FrequencyResponse:
         return self._client._call(self._response(points))
 
-    def model(self) -> Json:
-        """What the system is, with its uncertainty. `tapwise.Model.from_json` makes an object of it."""
-        return self._client._call(self._model())
+    def model(self, at: Moment = None) -> Json:
+        """What the system is, or was `at` a time. `tapwise.Model.from_json` makes an object of it."""
+        return self._client._call(self._model(at))
 
-    def history(self) -> list[Json]:
-        """The statistics of about the last minute of streaming, oldest first."""
-        return self._client._call(self._history())
+    def baseline(self) -> Json:
+        """The model that a change is judged against."""
+        return self._client._call(self._baseline("GET"))
+
+    def take_baseline(self) -> Json:
+        """Accept the system as it is now."""
+        return self._client._call(self._baseline("PUT"))
+
+    def drop_baseline(self) -> None:
+        """Another is taken from the samples to come."""
+        self._client._call(self._drop_baseline())
+
+    def events(self, after: int = 0) -> list[Json]:
+        """Oldest first; with `after`, those since the event of that id."""
+        return self._client._call(self._events(after))
+
+    def history(self, since: Moment = None, until: Moment = None) -> list[Json]:
+        """Statistics, oldest first: of about the last minute of streaming, or of a span of the last month."""
+        return self._client._call(self._history(since, until))
 
     def evict_producer(self) -> None:
         """Close the producer's socket for good, so that another may attach."""

@@ -59,7 +59,7 @@ def offset(window: Window) -> Finding | None:
     if window.settings.remove_dc or window.cancels_echo or not window.live_inputs:
         return None
     names = [signal.name for signal in window.inputs if _has_offset(signal, _LARGE_MEAN)]
-    if _offset_in_d(window):
+    if not window.d.constant and _offset_in_d(window):
         names.append("d")
     if not names:
         return None

@@ -32,7 +32,7 @@ def _start_service(stack: ExitStack, port: int | None, live: bool) -> "Client":
 
 
 def demo(
-    live: Annotated[bool, typer.Option("--live", help="Keep running, and open the dashboard.")] = False,
+    live: Annotated[bool, typer.Option("--live", help="Open the dashboard on a rig that changes.")] = False,
     open_page: Annotated[bool, typer.Option("--open/--no-open", help="With --live, open a browser.")] = True,
     port: Annotated[
         int | None,
@@ -42,24 +42,24 @@ def demo(
     ] = None,
 ) -> None:
     """Start the service, stream a changing sparse plant into it, and watch the filter converge."""
-    from .demo_stream import create_session, run_briefly, run_until_stopped
+    from . import demo_rig, demo_stream
 
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
     try:
         with ExitStack() as stack:
-            err.print("Starting the service. The first start compiles the filters, and takes longer.")
+            err.print("Starting the service.")
             client = _start_service(stack, port, live)
-            session = create_session(client)
+            session = (demo_rig if live else demo_stream).create_session(client)
             if not live:
                 out.print(f"Streaming a simulated plant to {client.url}; the filter is told only its length.")
-                run_briefly(session)
+                demo_stream.run_briefly(session)
                 out.print("To watch it on the dashboard: tapwise demo --live")
                 return
             page = f"{client.url}/#/sessions/{session.id}"
             out.print(f"Dashboard: {page}\nCtrl-C stops the demo.")
             if open_page:  # in a thread, since some browsers return only when they are closed
                 threading.Thread(target=webbrowser.open, args=(page,), daemon=True).start()
-            run_until_stopped(session)
+            demo_rig.run_until_stopped(session)
     except KeyboardInterrupt:
         out.print("Stopped.")

@@ -12,7 +12,7 @@ from rich.text import Text
 from tapwise.study.curves import decibels
 from tapwise.study.plants import Array, gaussian_input, sparse_plant
 from tapwise.study.scenarios import INPUT_SIGMA, NOISE_SIGMA
-from tapwise_client import Client, RefusedError, Session, Stream
+from tapwise_client import Client, Session, Stream
 
 from .output import out
 
@@ -20,9 +20,8 @@ _TAPS = 64
 _BLOCK = 20
 _NONZERO_TAPS = (4, 8, 2)  # of each plant in turn
 _SAMPLES_PER_PLANT = 3000
-# Samples a second: the brief demo takes six seconds in a terminal; the live one is slow enough to follow.
+# Samples a second: the demo takes six seconds in a terminal.
 _BRIEF_RATE = 1500
-_LIVE_RATE = 300
 # The ages of a plant, in samples, at which a line is printed where there is no terminal to draw in.
 _LOGGED_AGES = (_BLOCK, 100, 200, 400, 1000, _SAMPLES_PER_PLANT)
 _RECENT_SAMPLES = 500  # over which the update rate is shown
@@ -102,15 +101,3 @@ def run_briefly(session: Session) -> None:
     with session.stream() as stream:
         moments = _moments(session, stream, range(1, 1 + len(_NONZERO_TAPS)))
         _show(_paced(moments, _BRIEF_RATE) if out.is_terminal else moments)
-
-
-def run_until_stopped(session: Session) -> None:
-    try:
-        with session.stream() as stream:
-            _show(_paced(_moments(session, stream, itertools.count(1)), _LIVE_RATE))
-    except RefusedError as error:
-        if error.code != "no_such_session":
-            raise
-    out.print("The demo's session was deleted. The dashboard stays up until Ctrl-C.")
-    while True:
-        time.sleep(1)

@@ -46,6 +46,7 @@ def listen(
     session: options.SessionOption = None,
     as_json: options.JsonOption = False,
     weights: options.WeightsOption = None,
+    name: options.NameOption = None,
     keep: options.KeepOption = False,
     url: UrlOption = None,
     token: TokenOption = None,
@@ -75,7 +76,9 @@ def listen(
     with SoundCard(wiring, rate, seconds) as card, connect(url, token) as client:
         defaults = {} if algorithm == "echo-canceller" else _SOUND_DEFAULTS
         settings = defaults | given | {"sample_rate": card.rate}
-        with open_session(client, f"listen {card.name}", settings, keep=keep, existing=session) as target:
+        with open_session(
+            client, name or f"listen {card.name}", settings, keep=keep, existing=session
+        ) as target:
             source = f"channel {x}" if x else "the played noise"
             err.print(
                 printable(f"{card.name} at {card.rate:g} Hz: x is {source} and d is channel {d}. ")

@@ -48,6 +48,7 @@ def pipe(
         Output | None, option("--output", RESULTS, "The errors' form. Default: text, or float32 with --raw.")
     ] = None,
     weights: options.WeightsOption = None,
+    name: options.NameOption = None,
     keep: options.KeepOption = False,
     url: UrlOption = None,
     token: TokenOption = None,
@@ -62,7 +63,7 @@ def pipe(
 
     given = options.filter_settings(algorithm, taps, delay, remove_dc, param)
     options.check_server_options(url, keep, session)
-    refuse_settings_for(session, given)
+    refuse_settings_for(session, given | ({"name": name} if name else {}))
     check_target(weights, WEIGHT_FORMATS)
     form = output or (Output.FLOAT32 if raw else Output.TEXT)
     if form != Output.TEXT and sys.stdout.isatty():
@@ -74,7 +75,7 @@ def pipe(
         reading = ReadOptions(decimal, encoding, raw=raw, channels=channels)
         selection = open_pipe(_stdin(), x or (), d, iq=iq, options=reading)
         settings = given | _data_settings(selection, rate)
-        with open_session(client, "pipe", settings, keep=keep, existing=session) as target:
+        with open_session(client, name or "pipe", settings, keep=keep, existing=session) as target:
             *inputs, measured = selection.labels
             at = f" at {settings['sample_rate']:.6g} Hz" if settings["sample_rate"] else ""
             err.print(printable(f"x is {', '.join(inputs)} and d is {measured}{at}. Watch at {client.url}"))

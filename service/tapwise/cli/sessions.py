@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,7 +11,7 @@ import typer
 
 from .connection import TokenOption, connect
 from .output import CommandError, err, out, printable
-from .signals.options import ModelOption, PlotOption
+from .signals.options import DelayOption, ModelOption, ParamOption, PlotOption, filter_settings
 
 if TYPE_CHECKING:
     from tapwise_client import Client
@@ -60,7 +61,7 @@ def list_sessions(
     if not found:
         return out.print("No sessions. Make one with `tapwise sessions create`.")
     whole_id = Column("id", no_wrap=True, min_width=len(found[0]["id"]))
-    headings = ("name", "algorithm", "taps", "position", "state", "ERLE dB", "warnings")
+    headings = ("name", "algorithm", "taps", "position", "state", "health", "ERLE dB", "warnings")
     table = Table(whole_id, *(Column(name, overflow="fold") for name in headings), box=None, pad_edge=False)
     for info in found:
         erle = info["stats"]["erle_db"]
@@ -68,6 +69,7 @@ def list_sessions(
             info["id"],
             printable(info["name"] or ""),
             *(str(info[name]) for name in ("algorithm", "taps", "position", "state")),
+            info.get("health", ""),
             "" if erle is None else f"{erle:.1f}",
             " ".join(warning["code"] for warning in info["warnings"]),
         )
@@ -84,11 +86,15 @@ def create(
     name: Annotated[str | None, typer.Option(help="A label.")] = None,
     sample_rate: Annotated[float | None, typer.Option(help="Hz.")] = None,
     remove_dc: Annotated[bool, typer.Option("--remove-dc", help="Take offsets out first.")] = False,
+    delay: DelayOption = None,
+    param: ParamOption = None,
+    inputs: Annotated[int | None, typer.Option(help="Channels of x.")] = None,
     url: Url = None,
     token: Token = None,
 ) -> None:
     """Create a session, and print its id."""
-    given: dict[str, Any] = {"taps": taps, "name": name, "sample_rate": sample_rate, "remove_dc": remove_dc}
+    given: dict[str, Any] = {"name": name, "sample_rate": sample_rate, "inputs": inputs}
+    given |= filter_settings(None, taps, delay, remove_dc, param)
     with _client(context, url, token) as client:
         settings = {key: value for key, value in given.items() if value is not None}
         out.print(client.create_session(algorithm, **settings).id)
@@ -134,6 +140,34 @@ def show_model(
     if plot:
         model.plot(plot)
         err.print(printable(f"Wrote the plot to {plot}"))
+
+
+@app.command()
+def events(
+    context: typer.Context, id: Id, url: Url = None, token: Token = None, as_json: AsJson = False
+) -> None:
+    """List what has happened to a session: changes, warnings and silences."""
+    with _client(context, url, token) as client:
+        found = client.session(id).events()
+    if as_json:
+        return _print_json(found)
+    for event in found:
+        moment = datetime.fromtimestamp(event["time"]).isoformat(" ", "seconds")
+        out.print(printable(f"{moment}  {event['kind']:8}  at {event['position']}: {event['detail']}"))
+
+
+@app.command()
+def baseline(
+    context: typer.Context,
+    id: Id,
+    take: Annotated[bool, typer.Option("--take", help="Accept the system as it is now.")] = False,
+    url: Url = None,
+    token: Token = None,
+) -> None:
+    """Say what a session's changes are judged against."""
+    with _client(context, url, token) as client:
+        session = client.session(id)
+        out.print(printable((session.take_baseline() if take else session.baseline())["summary"]))
 
 
 @app.command()

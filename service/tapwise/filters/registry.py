@@ -18,9 +18,16 @@ def algorithms() -> list[dict[str, Any]]:
         {
             "name": algorithm.name,
             "summary": algorithm.summary,
-            "params": algorithm.params.model_json_schema() | {"title": algorithm.name},
+            "params": _schema(algorithm),
             "complex": algorithm.complex,
             "multi_input": algorithm.multi_input,
         }
         for algorithm in REGISTRY.values()
     ]
+
+
+def _schema(algorithm: Algorithm) -> dict[str, Any]:
+    schema: dict[str, Any] = algorithm.params.model_json_schema() | {"title": algorithm.name}
+    for name in algorithm.params.fixed:
+        schema["properties"][name]["fixed"] = True
+    return schema

@@ -31,7 +31,6 @@ _WORKERS = 32  # more than the cores, so that the system shares them out and no 
 _TAKEOVER_ATTEMPTS = 5
 _PROBE_S = 3 * CHECKPOINT_INTERVAL_S  # a replica with a producer writes at least twice in this time
 _PROBE_STEP_S = 0.05
-_LIST_WARNINGS_AGE_S = 5.0
 _SURVEYED = 1000
 
 T = TypeVar("T")
@@ -272,7 +271,7 @@ class Manager:
     async def _list_entry(self, session_id: str, version: Version, summary: bytes) -> Json:
         session = self.loaded.get(session_id)
         if session is not None and session.owned and _is_current(session, version):
-            return await session.describe(_LIST_WARNINGS_AGE_S if session.producer else 0.0)
+            return await session.describe(math.inf if session.producer else 0.0)
         return self._stored_description(session_id, summary)
 
     def _stored_description(self, session_id: str, summary: bytes) -> Json:

@@ -13,6 +13,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.linalg import solve
 
+from tapwise.models.algebra import energy
+from tapwise.models.feedback import examine
+
 from .predictor import Predictor, levels_of, scaled
 from .regression import ORDER, Spans, arx, filtered, gram
 from .screen import Screen, is_good, sums_of
@@ -26,7 +29,8 @@ _MOST_UNKNOWNS = 1100  # a test then takes about a quarter of a second
 _DELAY_MARGIN = 16
 _CORRECTION = 64  # taps, when the response is too long to solve for
 _REPEATS, _TAIL = 0.4, 4.0  # a correlation at long lags; times the error's share of the output
-_RELATED = 8.0
+_RELATED = 8.0  # in roots of the number of unknowns: how far beyond chance x must explain d
+_NO_LAG, _EXAMINED = 0.015, 1024  # of the response's size; samples
 _MOST_STRETCHES = 3
 _LOST = (
     0.1  # of the gain: with less left, the fault is the sensor's, and the checks of the signals tell of it
@@ -125,6 +129,13 @@ class Reference:
                 return None
             signals = _centred(signals)
             b, a = arx(signals, shape.length, spans)
+            # A controller that answers d within the sample would pass for the plant's first lag, and by more
+            # as the noise grows. So that lag is left out, unless the plant itself needs it.
+            if not delay and energy(b[:, 0]) < _NO_LAG**2 * energy(b):
+                b, delay = np.pad(b[:, 1:], [(0, 0), (0, 1)]), 1
+                signals[:-1] = np.roll(signals[:-1], 1, axis=1)
+            elif not delay and examine(signals[:-1, -_EXAMINED:], signals[-1, -_EXAMINED:]).instant:
+                return cls.learn(rows, shape, 1, weights)
             signals[-1] = filtered(a[None], signals[-1:])
             error = signals[-1] - filtered(b, signals[:-1])
             whole: Stretch | None = Stretch(signals, _weighed(spans, error, b.size, signals[-1]))

@@ -75,7 +75,10 @@ class _Pair:
         if shift:
             shift = round(shift) if abs(shift - round(shift)) < 0.11 and round(shift) else shift
             times = self._times(dead, dead + shift / (self._rate or 1), exact=True)
-            parts.append(f"dead time {times}" + (f" (a delay of {shift:+g} samples)" if self._rate else ""))
+            parts.append(
+                f"dead time {times}"
+                + (f" (a delay of {shift:+g} sample{'s' * (abs(shift) != 1)})" if self._rate else "")
+            )
         return parts
 
     def figures(self) -> Iterator[str]:

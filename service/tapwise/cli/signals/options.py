@@ -78,6 +78,7 @@ KeepOption = Annotated[bool, option("--keep", RESULTS, "Leave the session on the
 SessionOption = Annotated[
     str | None, option("--session", FILTER, "Stream into this session at --url, and leave it there.", "ID")
 ]
+NameOption = Annotated[str | None, option("--name", RESULTS, "What the dashboard calls the session.", "TEXT")]
 RetryOption = Annotated[
     float,
     typer.Option(

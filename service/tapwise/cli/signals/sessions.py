@@ -1,5 +1,6 @@
 """A command's session, from its creation to its removal."""
 
+import re
 import signal
 import threading
 from collections.abc import Iterator
@@ -13,6 +14,12 @@ from tapwise_client import Client, Session, TapwiseError
 # If the command is killed before it can delete its session, the server does so after this long.
 _ORPHAN_LIFETIME_S = 3600
 _NAME_CHARACTERS = 120
+_REMEDIES = (
+    (r'Create the session with delay (\d+), or with delay "auto"', r"Pass --delay \1, or --delay auto"),
+    (r"Create the session with remove_dc on", "Pass --remove-dc"),
+    (r"Create the session with more taps: try", "Pass more: try --taps"),
+    (r'create the session with algorithm "rls"', "pass --algorithm rls"),
+)
 
 
 @contextmanager
@@ -54,7 +61,16 @@ def refuse_settings_for(existing: str | None, settings: dict[str, Any]) -> None:
 
 
 def session_warnings(session: Session) -> list[Notice]:
-    return [Notice(warning["code"], warning["detail"]) for warning in session.refresh()["warnings"]]
+    return [
+        Notice(warning["code"], _with_flags(warning["detail"])) for warning in session.refresh()["warnings"]
+    ]
+
+
+def _with_flags(detail: str) -> str:
+    """A remedy in the words of a command, which makes its own session."""
+    for pattern, flags in _REMEDIES:
+        detail = re.sub(pattern, flags, detail)
+    return detail
 
 
 def warn(notice: Notice, lead: str = "Warning") -> None:
