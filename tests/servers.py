@@ -1,6 +1,7 @@
 """Real processes on loopback: Tapwise, Redis and HAProxy. Each is ended by its own id."""
 
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -117,7 +118,8 @@ class Redis(Process):
         port = free_port()
         Path(folder).mkdir(exist_ok=True)
         settings = ["--bind", "127.0.0.1", "--port", port, "--dir", folder, *flags]
-        super().__init__([program("redis-server"), ROOT / "deploy" / "redis.conf", *settings], port)
+        own = shutil.copy(ROOT / "deploy" / "redis.conf", folder)  # a failover rewrites it
+        super().__init__([program("redis-server"), own, *settings], port)
         self.url = f"redis://127.0.0.1:{port}"
 
     def run(self, *command):

@@ -17,6 +17,7 @@ from tests.study.streams import FAULTY, HEALTHY, Stream, altered, clipped, decay
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 FAULTS = [(code, name) for code, cases in FAULTY.items() for name in cases]
+CODES = {*FAULTY, "silent_output", "no_relation", "tracking_only", "feedback"}
 SPEECH = ["p286_011.wav", "result.wav", "speech_8k.wav", "xmas.wav"]
 CALLS = [
     "9mkQ_farend_singletalk",
@@ -168,10 +169,10 @@ def test_any_finite_samples_are_taken_calmly(signals, samples, taps, delay, is_c
     with np.errstate(all="raise"):
         found = diagnose(session, x[None], d, error, weights, delay)
     assert all(
-        warning["code"] in FAULTY and not re.search(r"\b(nan|inf)\b", warning["detail"]) for warning in found
+        warning["code"] in CODES and not re.search(r"\b(nan|inf)\b", warning["detail"]) for warning in found
     )
 
 
 def test_the_manual_lists_every_code():
     manual = (ROOT / "docs" / "warnings.md").read_text(encoding="utf-8")
-    assert set(re.findall(r"^\| `(\w+)` \|", manual, re.MULTILINE)) == set(FAULTY)
+    assert set(re.findall(r"^\| `(\w+)` \|", manual, re.MULTILINE)) == CODES

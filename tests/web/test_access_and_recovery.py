@@ -53,6 +53,7 @@ def test_a_newcomer_gives_the_token_and_sees_sessions_come_and_go(dashboard, gua
     page.keyboard.press("Enter")
     assert dashboard.session_id() == session.id
 
+    dashboard.button("Filter").click()
     dashboard.button("Stream to it from code").click()
     expect(dashboard.field("Snippet")).to_contain_text("TAPWISE_TOKEN")
     assert token not in page.content()
@@ -82,9 +83,12 @@ def test_a_watch_token_is_read_only_until_revoked(dashboard, guarded, owner):
     issued = session.issue_token("watch")
     dashboard.open(guarded.url)
     sign_in(dashboard, issued.token)
+    expect(dashboard.page.locator(".summary")).to_contain_text("Gain 1.5")
+    expect(dashboard.button("Take a new baseline")).to_have_count(0)
+    dashboard.button("Filter").click()
     expect(dashboard.readout("Samples")).to_have_text("4,000")
     expect(dashboard.page.locator("main").get_by_role("button")).to_have_text(
-        ["Pause", "Download weights (CSV)"]
+        ["System", "Filter", "Pause", "Download weights (CSV)"]
     )
     assert dashboard.download("Download weights (CSV)").path().read_text().startswith("tap,")
     session.revoke_token(issued.id)
@@ -103,6 +107,7 @@ def test_the_page_and_its_simulation_outlast_a_crash(dashboard, guarded, owner, 
     dashboard.open(guarded.url)
     sign_in(dashboard, token)
     dashboard.button("Simulate a plant").click()
+    dashboard.button("Filter").click()
     expect(dashboard.readout("Misalignment")).to_be_visible()
     guarded.kill()
     try:
@@ -119,6 +124,7 @@ def test_the_page_follows_a_session_to_another_replica(dashboard, tmp_path):
         with Proxy(tmp_path, [first.port, second.port]) as proxy:
             dashboard.open(proxy.url)
             dashboard.button("Simulate a plant").click()
+            dashboard.button("Filter").click()
             expect_to_be_live(dashboard)
             with second:
                 first.stop()

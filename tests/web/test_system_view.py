@@ -57,6 +57,8 @@ def test_a_change_is_told_overlaid_and_accepted(dashboard, server, api):
 
 
 def test_the_list_puts_trouble_first_and_then_what_is_live(dashboard, server, api):
+    for session in api.sessions():
+        session.delete()
     idle, live, dead = (api.create_session(name=f"Order {name}") for name in ("idle", "live", "dead"))
     teach(idle, [1, 0.5])
     with dead.stream() as stream:

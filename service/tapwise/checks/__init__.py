@@ -12,7 +12,7 @@ import numpy as np
 
 from tapwise.checks.excitation import narrow_band, silence
 from tapwise.checks.levels import clipping, offset
-from tapwise.checks.output import feedback, no_relation, silent_output, tracking_only
+from tapwise.checks.output import feedback, no_relation, opposes, silent_output, tracking_only
 from tapwise.checks.timing import timing
 from tapwise.checks.window import Finding, Window
 
@@ -27,6 +27,7 @@ _MIN_SAMPLES = 800
 SLOW_RATE = _MIN_SAMPLES / 60
 _FEWEST_IF_SLOW: dict[object, int] = {silence: 32, offset: 128, clipping: 128, timing: 256, feedback: 200}
 _FEWEST_OF_ALL = 32
+_OF_LEVELS = {"offset", "clipping", "narrow_band_input"}
 
 
 def diagnose(
@@ -58,15 +59,13 @@ def diagnose(
             return [finding for check in ready if (finding := check(window))]
 
         findings = run(silence, silent_output, offset, clipping, narrow_band, timing)
+        codes = {finding.code for finding in findings}
         # A call may have no echo, and its path moves. And a fault with a known cause needs no vaguer name.
-        if not window.cancels_echo and not {each.code for each in findings} & {
-            "silent_input",
-            "silent_output",
-        }:
-            causes = {each.code for each in findings} - {"offset", "clipping", "narrow_band_input"}
-            findings += run(feedback) or (
-                [] if causes else run(no_relation) or ([] if findings else run(tracking_only))
-            )
+        if not (window.cancels_echo or codes & {"silent_input", "silent_output"}):
+            if ("output_leads_input" not in codes or opposes(window)) and (loop := run(feedback)):
+                findings = [each for each in findings if each.code in _OF_LEVELS] + loop
+            elif codes <= _OF_LEVELS:
+                findings += run(no_relation) or ([] if codes else run(tracking_only))
     return [finding._asdict() for finding in findings]
 
 

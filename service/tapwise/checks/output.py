@@ -3,13 +3,15 @@
 import numpy as np
 
 from tapwise.checks.correlation import GROUP, Correlation, innovations, whitener
-from tapwise.checks.window import Finding, Signal, Window, power
+from tapwise.checks.window import POOR_FIT_DB, Finding, Signal, Window, blocks
 from tapwise.models.feedback import UNDRIVEN, examine
 
 # The latest samples are judged alone, so that a fault shows long before it fills the window.
 _RECENT, _RECENT_IF_SLOW = 2048, 256
 _STUCK, _STUCK_IF_SLOW = 512, 24
 _STUCK_TIMES = 4  # its longest rest before, as a coarse sensor on a slow plant rests by itself
+_LIVELY = 0.03  # the power of its steps, over its own
+_EVEN = 0.2  # the power of its quietest part, over that of its loudest
 _FEWEST_RELATED, _FEWEST_MOVES = 128, 32
 # In standard deviations of chance: any lag's correlation, and the excess of a group of lags or of all the
 # filter's.
@@ -22,6 +24,21 @@ def _recent(window: Window) -> int:
     return min(
         window.samples, max(_RECENT_IF_SLOW if window.slow else _RECENT, 4 * (window.taps + window.delay))
     )
+
+
+def _can_judge(window: Window, count: int) -> bool:
+    """Whether some input has been moving evenly.
+
+    In a pause, or from one word to the next, d strays for a time.
+    """
+    if count < (_FEWEST_RELATED if window.slow else _RECENT):
+        return False
+    for signal in window.live_inputs:
+        moves = np.diff(signal.shape)
+        recent = blocks(moves[-count:], 4 if window.slow else 8).var(axis=1)
+        if recent.min() > _EVEN * max(recent.max(), blocks(moves, 8).var(axis=1).max()):
+            return True
+    return False
 
 
 def silent_output(window: Window) -> Finding | None:
@@ -47,17 +64,15 @@ def silent_output(window: Window) -> Finding | None:
 def no_relation(window: Window) -> Finding | None:
     """Find a d in which nothing, at any lag, is due to x."""
     count = _recent(window)
-    if count < _FEWEST_RELATED:
+    if not _can_judge(window, count):
         return None
     d = Signal.of("d", window.d.shape[-count:])
     shapes = (Signal.of("x", each.shape[-count:]).shape for each in window.inputs)
-    inputs = [shape for shape in shapes if np.count_nonzero(np.diff(shape)) >= _FEWEST_MOVES]
+    # A few steps, or a rumble, say too little to be sure that they have no effect.
+    inputs = [
+        x for x in shapes if np.count_nonzero(np.diff(x)) >= _FEWEST_MOVES and np.diff(x).var() > _LIVELY
+    ]
     if d.constant or not inputs or min(_reductions(window, count)) > _NO_FIT_DB:
-        return None
-    # The drive may have faded or paused, which is the input's fault.
-    if all(
-        power(each.shape[-count // 2 :] - each.shape[-count // 2 :].mean()) < 0.1 for each in window.inputs
-    ):
         return None
     found = Correlation.of(
         innovations(d.shape, whitener(d.shape)), [innovations(x, whitener(x)) for x in inputs]
@@ -80,11 +95,14 @@ def no_relation(window: Window) -> Finding | None:
 def tracking_only(window: Window) -> Finding | None:
     """Find an error that is small only because the weights keep moving."""
     count = _recent(window)
-    if count < max(_FEWEST_RELATED, 4 * window.taps) or not window.live_inputs:
+    if count < 4 * window.taps or not _can_judge(window, count):
         return None
     # The latest samples alone must show it too, or the weights have simply followed a change.
     (adapting, fixed), latest = _reductions(window, count), _reductions(window, count // 4)
-    if any(a < _TRACKING_DB or f > min(a - _TRACKING_GAP_DB, a / 2) for a, f in ((adapting, fixed), latest)):
+    if any(
+        a < _TRACKING_DB or f > min(a - _TRACKING_GAP_DB, a / 2, POOR_FIT_DB)
+        for a, f in ((adapting, fixed), latest)
+    ):
         return None
     return Finding(
         "tracking_only",
@@ -101,6 +119,16 @@ def feedback(window: Window) -> Finding | None:
         return None
     rows = np.array([*inputs, window.d.shape[-_RECENT:]], complex if window.settings.complex else float)
     return Finding("feedback", UNDRIVEN) if examine(rows[:-1], rows[-1]).undriven else None
+
+
+def opposes(window: Window) -> bool:
+    """Whether an input is mainly d with its sign turned, as a controller's output is."""
+    d = window.d.shape
+    return any(
+        np.vdot(each.shape[lag:], d[: len(d) - lag]).real < -0.7 * len(d)
+        for each in window.live_inputs
+        for lag in (0, 1)
+    )
 
 
 def _reductions(window: Window, count: int) -> tuple[float, float]:

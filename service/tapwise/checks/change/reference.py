@@ -30,7 +30,7 @@ _DELAY_MARGIN = 16
 _CORRECTION = 64  # taps, when the response is too long to solve for
 _REPEATS, _TAIL = 0.4, 4.0  # a correlation at long lags; times the error's share of the output
 _RELATED = 8.0  # in roots of the number of unknowns: how far beyond chance x must explain d
-_NO_LAG, _EXAMINED = 0.015, 1024  # of the response's size; samples
+_NO_LAG = 0.05  # of the response's size
 _MOST_STRETCHES = 3
 _LOST = (
     0.1  # of the gain: with less left, the fault is the sensor's, and the checks of the signals tell of it
@@ -129,13 +129,6 @@ class Reference:
                 return None
             signals = _centred(signals)
             b, a = arx(signals, shape.length, spans)
-            # A controller that answers d within the sample would pass for the plant's first lag, and by more
-            # as the noise grows. So that lag is left out, unless the plant itself needs it.
-            if not delay and energy(b[:, 0]) < _NO_LAG**2 * energy(b):
-                b, delay = np.pad(b[:, 1:], [(0, 0), (0, 1)]), 1
-                signals[:-1] = np.roll(signals[:-1], 1, axis=1)
-            elif not delay and examine(signals[:-1, -_EXAMINED:], signals[-1, -_EXAMINED:]).instant:
-                return cls.learn(rows, shape, 1, weights)
             signals[-1] = filtered(a[None], signals[-1:])
             error = signals[-1] - filtered(b, signals[:-1])
             whole: Stretch | None = Stretch(signals, _weighed(spans, error, b.size, signals[-1]))
@@ -162,7 +155,12 @@ class Reference:
     def test(self, rows: np.ndarray) -> Verdict:
         with suppress(np.linalg.LinAlgError):  # from samples beyond all reason
             if stretch := self._stretch(rows):
-                return self._judge(stretch)
+                verdict = self._judge(stretch)
+                # A controller that answers d within the sample passes for the plant's first lag, and the more
+                # as the noise grows. So a change must show without that lag too.
+                if verdict.changed and self._direct and not self.predictor.delay and self._may_be_loop(rows):
+                    return self._judge(stretch, first_lag=False)
+                return verdict
         return Verdict(0.0, 0.0, 0.0, False)
 
     def joined(self, stretch: Stretch) -> "Reference":
@@ -203,9 +201,21 @@ class Reference:
         pair = np.vstack([predicted, d])[:, predictor.b.shape[1] :]
         return Stretch.of(pair, np.eye(1, _CORRECTION, _CORRECTION // 2))
 
-    def _judge(self, stretch: Stretch) -> Verdict:
+    def _may_be_loop(self, rows: np.ndarray) -> bool:
+        b, signals = self.predictor.b, np.nan_to_num(self.predictor.scaled(rows))
+        return energy(b[:, 0]) < _NO_LAG**2 * energy(b) or examine(signals[:-1], signals[-1]).instant
+
+    def _judge(self, stretch: Stretch, first_lag: bool = True) -> Verdict:
         old: np.ndarray = sum(each.equations(self._length) for each in self._stretches)  # type: ignore[assignment]
         new = stretch.equations(self._length)
+        if not first_lag:
+            firsts = np.arange(0, len(new), self._length)
+            for equations in (old, new):
+                equations[firsts], equations[:, firsts], equations[firsts, firsts] = (
+                    0,
+                    0,
+                    equations[firsts, firsts],
+                )
         before, now, unknowns = old[:, :-1], new[:, :-1], len(new)
         former, own = solve(before, old[:, -1]), solve(now, new[:, -1])
         # Distances are in the metric (now⁻¹ + before⁻¹)⁻¹, which counts only what both have excited.
