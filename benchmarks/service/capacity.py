@@ -39,7 +39,9 @@ def trial(server: Process, streams: int, block_ms: int, seconds: float, *others:
         else:
             made = (Producer(server.port, "/echo", *settings) for _ in range(streams))
         producers = [stack.enter_context(each) for each in made]
-        in_real_time(producers, block_ms / 1000, seconds / 2)  # the filters converge, and baselines are taken
+        # The filters converge and baselines are taken at a third of the pace, as streams seldom start at
+        # once.
+        in_real_time(producers, 3 * block_ms / 1000, seconds * (0.75 if isinstance(server, Server) else 0.1))
         before, start = [sum(process.cpu_times()[:2]) for process in processes], time.perf_counter()
         round_trips = in_real_time(producers, block_ms / 1000, seconds)
         used = np.subtract([sum(process.cpu_times()[:2]) for process in processes], before)
@@ -111,14 +113,14 @@ def cost_on_redis(folder: Path, streams: int, seconds: float) -> None:
         ("Replica, kB", result.bytes_each / 1000),
         ("Redis, % of a core", 100 * result.cores[1] / streams),
         ("Redis, kB", figures["used_memory_dataset"] / streams / 1000),
-        ("To Redis, kB/s", figures["total_net_input_bytes"] / streams / (1.5 * seconds) / 1000),
+        ("To Redis, kB/s", figures["total_net_input_bytes"] / streams / (1.25 * seconds) / 1000),
     ]
     report.table(f"Cost of one of {streams} streams on Redis, 20 ms blocks", ["Resource", "Per stream"], rows)
 
 
 def main() -> None:
     quick = report.parser(__doc__).parse_args().quick
-    seconds, most = (0.5, 100) if quick else (10.0, 2000)
+    seconds, most = (0.5, 100) if quick else (8.0, 2000)
     report.heading("Capacity: 16 kHz, 256 taps, the default filter, SQLite, the server on one core")
     with tempfile.TemporaryDirectory() as name:
         with on_its_own_core(Server("--store", Path(name) / "store.db")) as server:

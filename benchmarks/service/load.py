@@ -165,7 +165,7 @@ def in_real_time(producers: Sequence[Producer], period_s: float, seconds: float)
     """Each sends a block every period, evenly staggered. Round trips count from when a block was due."""
     by_file = {producer.tcp.fileno(): (producer, deque[float]()) for producer in producers}
     turns = list(by_file.values())
-    total, step = round(seconds / period_s) * len(turns), period_s / len(turns)
+    total, step = max(round(seconds / period_s), 1) * len(turns), period_s / len(turns)
     round_trips: list[float] = []
     with select.epoll() as ready:
         for number in by_file:

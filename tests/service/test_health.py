@@ -1,9 +1,11 @@
 """Health, baselines and events, through a real server and both stores."""
 
 import re
+import shutil
 import sqlite3
 import time
 from contextlib import closing
+from pathlib import Path
 
 import httpx
 import numpy as np
@@ -38,7 +40,7 @@ def hertz(document):
 def test_a_change_across_a_crash_is_one_event_and_the_past_is_kept_until_the_delete(kind, tmp_path, request):
     redis = request.getfixturevalue("redis") if kind == "redis" else None
     with Server("--store", redis.url if redis else tmp_path / "s.db") as server, Client(server.url) as client:
-        session, began = client.create_session(sample_rate=RATE), time.time()
+        session, began = client.create_session(taps=128, sample_rate=RATE), time.time()
         assert (session.info["health"], session.info["last_sample_at"]) == ("learning", None)
         send(session, X[:7000], D[:7000])
         assert (session.refresh()["health"], kinds(session)) == ("ok", ["baseline"])
@@ -168,3 +170,36 @@ def test_gauges_are_capped_put_trouble_first_and_serve_the_example_rules():
     assert families["tapwise_session_metrics_omitted"][0].value == 2
     rules = yaml.safe_load((ROOT / "deploy/prometheus-rules.yml").read_text())["groups"][0]["rules"]
     assert {re.search(r"tapwise_\w+", rule["expr"])[0] for rule in rules} <= families.keys()
+
+
+@pytest.mark.parametrize("format", [1, 2])
+def test_an_older_store_gains_a_past(tmp_path, format):
+    path = shutil.copy(Path(__file__).parent / f"format{format}/store.db", tmp_path)
+    with Server("--store", path) as server, Client(server.url) as client:
+        plain = {"inputs": 1, "complex": False, "sample_rate": None, "delay": 0}
+        found = client.sessions()
+        session = min(found, key=lambda each: sum(each.info[name] != value for name, value in plain.items()))
+        assert ({each.info["last_sample_at"] for each in found}, "baseline" in kinds(session)) == (
+            {None},
+            False,
+        )
+        session.evict_producer()
+        send(session, *signals(8000))
+        assert "baseline" in kinds(session)
+
+
+def test_a_store_of_format_3_opens_whole_and_goes_on_watching(tmp_path):
+    """`format3/store.db` holds a session that had all of X and D. Never rewrite it."""
+    path = shutil.copy(Path(__file__).parent / "format3/store.db", tmp_path)
+    with Server("--store", path) as server, Client(server.url) as client:
+        (session,) = client.sessions()
+        baseline, change = session.events()
+        assert (session.info["health"], "→ 58." in change["detail"]) == ("changed", True)
+        assert (
+            hertz(session.baseline()),
+            hertz(session.model(baseline["time"])),
+            hertz(session.model()),
+        ) == (60, 60, 58)
+        assert session.history(since=0)[-1]["position"] == 16_000
+        send(session, X[:8000], D[:8000])
+        assert (kinds(session)[2:], session.refresh()["health"]) == (["changed", "cleared"], "ok")
