@@ -7,7 +7,7 @@ import threading
 from contextlib import suppress
 from typing import BinaryIO
 
-_THREAD_NICENESS = 10
+_THREAD_NICENESS = 8
 
 
 def begin(niceness: int) -> tuple[BinaryIO, BinaryIO]:

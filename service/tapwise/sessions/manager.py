@@ -51,12 +51,14 @@ class Manager:
         self._workers = ThreadPoolExecutor(_WORKERS, thread_name_prefix="filter")
         # One thread, so that many sessions that settle at once take one share of the processor between them.
         self._watch_thread = ThreadPoolExecutor(1, "watch", child.give_way)
+        self._check_thread = ThreadPoolExecutor(1, "check", child.give_way)
         self._context = Context(
             self.gateway,
             limits,
             self.meter,
             self._workers,
             self._watch_thread,
+            self._check_thread,
             self.fitter,
             self.active,
             self._forget,
@@ -174,6 +176,7 @@ class Manager:
         self.fitter.close()
         self._workers.shutdown()
         self._watch_thread.shutdown(cancel_futures=True)
+        self._check_thread.shutdown()
 
     async def _add(self, settings: FilterSettings, labels: Labels, build: Callable[[], Timeline]) -> Session:
         self.limits.check_filter(settings, cost(settings))

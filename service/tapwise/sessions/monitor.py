@@ -6,6 +6,7 @@ import random
 import time
 from array import array
 from collections.abc import Callable
+from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
@@ -25,7 +26,7 @@ _LEVELS_SECONDS, _LEVELS_FEWEST_SAMPLES = 0.25, 128
 _LEVELS_SAMPLES_WITH_NO_RATE = 1024
 _HISTORY_POINTS, _POINT_SECONDS = 160, 0.35
 _RATE_SECONDS = 2.0
-_LEAP_DB = 8.0
+_LEAP_DB, _LEAPT_S = 8.0, 5.0
 _LEVELS = ("update_rate", "error_power", "erle_db")
 
 
@@ -100,9 +101,11 @@ class Monitor:
             return time.monotonic() > self._loaded_at + self._phase * period_s
         now, then = self._levels["erle_db"], self._diagnosed_erle_db
         leapt = (now is None) != (then is None) or (now is not None and abs(now - then) > _LEAP_DB)
-        return time.monotonic() > self._warnings_at + period_s / (8 if leapt else 1)
+        return time.monotonic() > self._warnings_at + (min(period_s / 8, _LEAPT_S) if leapt else period_s)
 
-    def diagnose_if_due(self, filter: Filter, max_age_s: float, created_at: float) -> None:
+    def diagnose_if_due(
+        self, filter: Filter, max_age_s: float, created_at: float, thread: Executor | None = None
+    ) -> None:
         """Copy what is needed from `filter` now, and look for faults on a thread."""
         changed = self.window.length > 0 and self._warnings_position != filter.position
         if self._diagnosis is not None or not changed or time.monotonic() - self._warnings_at < max_age_s:
@@ -115,7 +118,7 @@ class Monitor:
             self._earlier = None
         arguments = (filter.settings, *self.window.signals(_WINDOW_SAMPLES), filter.weights, filter.delay)
         search = partial(diagnose, *arguments, slow=slow, earlier=self._earlier)
-        self._diagnosis = asyncio.get_running_loop().run_in_executor(None, search)
+        self._diagnosis = asyncio.get_running_loop().run_in_executor(thread, search)
         self._diagnosis.add_done_callback(self._take_in)
 
     async def diagnosed(self) -> None:

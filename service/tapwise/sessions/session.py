@@ -50,6 +50,7 @@ class Context(NamedTuple):
     meter: Meter
     workers: ThreadPoolExecutor
     watch_thread: ThreadPoolExecutor
+    check_thread: ThreadPoolExecutor
     fitter: "Fitter"
     active: "set[Session]"  # those that need upkeep
     forget: "Callable[[Session], None]"

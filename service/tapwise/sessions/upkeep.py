@@ -19,7 +19,7 @@ _log = logging.getLogger("tapwise.sessions")
 _TEND_S, _TEND_EACH_S, _LONGEST_TEND_S, _TOGETHER = 0.2, 0.004, 0.8, 10
 _SWEEP_S = 1.0
 _QUIET_S = 3.0  # with no samples for this long, a session gives up most of its window
-_WARNINGS_S, _WARNINGS_EACH_S = 1.0, 0.3
+_WARNINGS_S, _WARNINGS_EACH_S, _FEW = 1.0, 0.6, 3
 _WATCH_LAG_S = 1.25
 # A streaming session's model is kept for its history from this age on. Such fits take a tenth of the time at
 # most.
@@ -63,8 +63,8 @@ def _tend(session: Session, manager: Manager) -> None:
         filter = session.timeline.filter
         monitor.add_point(filter)
         # Searches for faults take a fixed share of the processor, however many streams there are.
-        if monitor.is_overdue(max(_WARNINGS_S, _WARNINGS_EACH_S * len(manager.active))):
-            monitor.diagnose_if_due(filter, 0.0, session.profile.created_at)
+        if monitor.is_overdue(max(_WARNINGS_S, _WARNINGS_EACH_S * (len(manager.active) - _FEW))):
+            monitor.diagnose_if_due(filter, 0.0, session.profile.created_at, session.context.check_thread)
     session.evidence.flush_older(now - _WATCH_LAG_S)
     if session.owned and health.is_open:
         health.tend()
