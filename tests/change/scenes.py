@@ -92,8 +92,9 @@ def watched(x, d, taps=64, block=16_384, watch=None):
     watch, news = watch or Watch(len(rows) - 1, taps, None), []
     for at in range(0, len(d), block):
         watch.add(at, rows[:, at : at + block])
-        news += watch.work()
-    return news
+        watch.glance()
+        news += watch.work() if watch.due else []
+    return news + watch.work()
 
 
 def alarms(*arguments, **options):

@@ -19,7 +19,7 @@ _log = logging.getLogger("tapwise.sessions")
 _TEND_S, _TEND_EACH_S, _LONGEST_TEND_S, _TOGETHER = 0.2, 0.004, 0.8, 10
 _SWEEP_S = 1.0
 _QUIET_S = 3.0  # with no samples for this long, a session gives up most of its window
-_WARNINGS_S, _WARNINGS_EACH_S, _FEW = 1.0, 0.6, 3
+_WARNINGS_S, _WARNINGS_EACH_S, _FEW = 1.5, 0.6, 3
 _WATCH_LAG_S = 1.25
 # A streaming session's model is kept for its history from this age on. Such fits take a tenth of the time at
 # most.

@@ -1,6 +1,7 @@
 """Watches a stream for a change of its system. It goes by samples, at fixed positions, and knows no clock."""
 
 from contextlib import suppress
+from copy import copy
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -15,6 +16,9 @@ _LESSON = 16
 # have come after the cue. The last two find what is faint.
 _TESTS = ((7, 7), (9, 9), (16, 9), (23, 16), (39, 32))
 _BATCH, _LONGEST_WAIT = 64, 256
+# A change lasts. So a fast stream is first probed: this many frames in every so many, after one for their
+# past.
+_PROBE, _PROBE_EVERY = 3, 16
 # Signals that never keep still would be tested all the time. A test takes this many frames to earn, and so
 # many can be saved up; a slow instrument earns them by the second.
 _EARNED_IN, _EARNED_IN_S, _MOST_SAVED = 32, 2.0, 24
@@ -54,7 +58,8 @@ class Watch:
         self.weights: np.ndarray | None = None
         self._screen: Screen | None = None
         self._plan = _Plan(0, 0)
-        self._rows = np.zeros((inputs + 1, 0))
+        self._joined = np.zeros((inputs + 1, 0))
+        self._added: list[np.ndarray] = []
         self._end = 0  # of those
         earned_in = _EARNED_IN if sample_rate is None else _EARNED_IN_S * sample_rate / self.shape.frame
         self._earned_in = min(max(earned_in, 1), 4 * _EARNED_IN)
@@ -77,16 +82,17 @@ class Watch:
     def add(self, position: int, rows: np.ndarray) -> None:
         """A row for each input and one for d. Samples that it has had are passed over; a leap is a hole."""
         plan, frame, wanted = self._plan, self.shape.frame, self.samples_wanted()
-        if position - self._end > wanted or not self._rows.shape[1]:
-            self._rows, self._end = rows[:, :0], position
+        if position - self._end > wanted or not self._end:
+            self._joined, self._added, self._end = rows[:, :0], [], position
             if plan.screened * frame < position:
                 plan.screened, plan.cued_at = -(-position // frame), None
                 plan.lesson_at = plan.lesson_at and max(plan.lesson_at, plan.screened)
-        kept = self._needed()
-        hole = np.full((len(rows), max(0, position - self._end)), np.nan, rows.dtype)
-        rows = rows[:, max(0, self._end - position) :]
-        self._rows = np.concatenate([kept, hole, rows], axis=1)
-        self._end += hole.shape[1] + rows.shape[1]
+        if not self._added:
+            self._added = [self._needed()]
+        if position > self._end:
+            self._added.append(np.full((len(rows), position - self._end), np.nan, rows.dtype))
+        self._added.append(rows[:, max(0, self._end - position) :])
+        self._end = max(self._end, position + rows.shape[1])
 
     def look(self) -> None:
         """Screen the samples so far, at some nanoseconds each, until there is work to do."""
@@ -102,8 +108,33 @@ class Watch:
                 if start < stop and (cue := self._screen.cue(self._sums(start, stop))):
                     plan.cued_at, plan.leap, plan.tests_made = start + cue[0], cue[1], 0
                     plan.screened = plan.cued_at
-        if not self.due:
-            self._rows = self._needed().copy()
+        if not self.due and (needed := self._needed()).shape != self._rows.shape:
+            self._joined = needed.copy()
+
+    def glance(self) -> None:
+        """As `look`, at a quarter of the cost while all is well. The latest frames are left for next time."""
+        plan, frame, present = self._plan, self.shape.frame, self.present
+        if (
+            present is None
+            or self._screen is None
+            or plan.cued_at is not None
+            or present.predictor.reach > frame
+        ):
+            return self.look()
+        # The frames of the last probe may hold the faint start of a change, so they too are left.
+        first, count = plan.screened + _PROBE, (self._end // frame - plan.screened - _PROBE) // _PROBE_EVERY
+        if count < 1:
+            return None
+        rows = self._frames(first, first + count * _PROBE_EVERY)
+        probes = rows.reshape(len(rows), count, -1)[..., -(_PROBE + 1) * frame :].reshape(len(rows), -1)
+        probes, screen = probes[:, frame - present.predictor.reach :], copy(self._screen)
+        with np.errstate(all="ignore"):
+            sums = sums_of(*present.predictor.run(probes), frame)
+            if np.isnan(probes.sum()) or screen.cue(sums[np.arange(len(sums)) % (_PROBE + 1) < _PROBE]):
+                return self.look()
+        self._screen, plan.screened = screen, plan.screened + count * _PROBE_EVERY
+        self._joined = self._needed().copy()
+        return None
 
     def work(self) -> list[News]:
         """Bring it up to date. A lesson or a test takes milliseconds, and more for a long filter."""
@@ -142,6 +173,12 @@ class Watch:
             setattr(self, role, Reference.load(own) if own else None)
         if facts["same"]:
             self.baseline = self.present
+
+    @property
+    def _rows(self) -> np.ndarray:
+        if self._added:
+            self._joined, self._added = np.concatenate(self._added, axis=1), []
+        return self._joined
 
     def _past(self) -> int:
         reaches = [each.reach for each in (self.baseline, self.present) if each]

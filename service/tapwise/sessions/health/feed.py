@@ -11,9 +11,11 @@ import numpy as np
 from tapwise.checks.change.watch import News, Watch
 from tapwise.filters import Filter
 
-_INLINE_VALUES = 1 << 17  # about a millisecond of screening
-_MOST_WAITING_BYTES = 8 << 20  # beyond which the stream waits for the watch
-_PIECE = 1 << 15
+# In values, of x and d together.
+_INLINE_VALUES, _FAST_VALUES = 1 << 18, 1 << 13  # about a millisecond of screening; enough for a probe
+_MOST_WAITING = 1 << 20  # beyond which the stream waits for the watch
+_PIECE = 1 << 16  # samples
+_GATHER_S = 0.05
 
 
 class Feed:
@@ -30,6 +32,7 @@ class Feed:
         self._thread, self._filter, self._worked = thread, filter, worked
         self._waiting: list[tuple[int, np.ndarray]] = []
         self._arrivals: deque[tuple[int, int, list[float]]] = deque(maxlen=64)
+        self._looked_at = 0.0
         self._task: asyncio.Task[None] | None = None
 
     @property
@@ -39,19 +42,32 @@ class Feed:
     def take(self, position: int, rows: np.ndarray, arrivals: list[float]) -> None:
         """`arrivals` are the monotonic times of the blocks that these samples came in."""
         self._arrivals.append((position, rows.shape[1], arrivals))
-        if self._task is None and rows.size <= _INLINE_VALUES:
-            self.watch.add(position, rows)
-            self.watch.look()
-            if not self.watch.due:
-                return
-        else:
-            self._waiting.append((position, rows))
-            self.behind = sum(rows.nbytes for _, rows in self._waiting) > _MOST_WAITING_BYTES
-        if self._task is None:
+        self._waiting.append((position, rows))
+        size, now = sum(rows.size for _, rows in self._waiting), time.monotonic()
+        self.behind = size > _MOST_WAITING
+        # A look costs much the same for any number of samples, so a flood's batches are looked at together.
+        if size >= _INLINE_VALUES // 2 or now - self._looked_at > _GATHER_S:
+            self._look(size, thorough=size < _FAST_VALUES)  # a slow stream must not wait for a whole probe
+
+    def settle(self) -> None:
+        """Look at all the samples so far: a glance leaves the latest."""
+        self._look(sum(rows.size for _, rows in self._waiting), thorough=True)
+
+    def _look(self, size: int, thorough: bool) -> None:
+        if self._task is not None:
+            return
+        self._looked_at = time.monotonic()
+        if size <= _INLINE_VALUES:
+            pieces, self._waiting = self._waiting, []
+            for position, rows in pieces:
+                self.watch.add(position, rows)
+            self.watch.look() if thorough else self.watch.glance()
+        if self._waiting or self.watch.due:
             self._task = asyncio.create_task(self._work())
 
     async def caught_up(self) -> None:
         """With the samples so far. On return the watch is not in use."""
+        self.settle()
         while self._task is not None:
             await asyncio.wait([self._task])
 
@@ -72,8 +88,9 @@ class Feed:
         for position, rows in pieces:
             for at in range(0, rows.shape[1], _PIECE):
                 self.watch.add(position + at, rows[:, at : at + _PIECE])
-                news += self.watch.work()
-        return news
+                self.watch.glance()
+                news += self.watch.work() if self.watch.due else []
+        return news + self.watch.work()
 
     def _time_of(self, position: int) -> float:
         ago = 0.0

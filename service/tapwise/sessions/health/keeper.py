@@ -28,7 +28,7 @@ _LONGEST_WORDING_S = 30.0
 _MOST_UNTOLD = 8
 # A warning that has come this often within that time stays told, until it has been away for as long.
 _FLAPS, _FLAPS_S = 4, 600.0
-_POINT_S = 2.5
+_POINT_S, _PAUSE_S = 2.5, 0.5
 
 
 class Keeper:
@@ -109,6 +109,8 @@ class Keeper:
         """Only for the session's owner, once it is open."""
         session, status, now = self._session, self.status, time.time()
         self.note_arrival()
+        if self._feed is not None and time.monotonic() - session.sampled_at > _PAUSE_S:
+            self._feed.settle()
         if status.overdue and not status.quiet_told:
             assert status.pace.due_at is not None
             status.quiet_told, usual = True, status.pace.usual_s
