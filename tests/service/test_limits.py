@@ -234,6 +234,16 @@ def test_the_memory_limit_stays_within_the_process_own():
         assert "Traceback" not in server.log
 
 
+def test_an_unloaded_session_gives_its_memory_back(tmp_path):
+    flags = "--store", tmp_path / "s.db", "--max-memory-bytes", 50_000_000
+    with Server(*flags) as server, Client(server.url) as client:
+        sizes = []
+        for _ in range(24):
+            client.create_session("echo-canceller", sample_rate=192_000)
+            sizes.append(psutil.Process(server.process.pid).memory_info().rss)
+    assert sizes[-1] - sizes[7] < 200e6  # each holds over 20 MB
+
+
 @pytest.mark.parametrize(
     ("line", "file"), [("0::/pod/box", "pod/memory.max"), ("4:memory:/pod", "memory/memory.limit_in_bytes")]
 )

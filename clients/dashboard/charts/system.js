@@ -33,7 +33,7 @@ export class SystemCharts {
     this.gain = new Chart({ title: "Gain", unit: "dB", range: { least: 12, most: 70 }, ...upper });
     this.phase = new Chart({ title: "Phase less dead time", unit: "deg", range: { least: 90 }, ...upper });
     this.coherence = new Chart({ title: "Coherence", range: { fixed: [-0.05, 1.05] }, ...shared });
-    this.lag = { ...lagAxis(info), name: "Time after the step" };
+    this.lag = { ...lagAxis({ ...info, taps: Math.max(info.taps, 64) }), name: "Time after the step" };
     this.step = new Chart({
       title: "Step response",
       axis: this.lag,

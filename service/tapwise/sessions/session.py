@@ -302,6 +302,7 @@ class Session:
     def drop(self, cause: Refusal) -> None:
         """This copy is finished: deleted, moved to another replica, or unloaded."""
         self.dropped = True
+        self.health.close()
         self.context.forget(self)
         if self.producer is not None:
             self.producer.dismiss(cause)

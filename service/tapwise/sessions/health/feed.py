@@ -49,6 +49,11 @@ class Feed:
         if size >= _INLINE_VALUES // 2 or now - self._looked_at > _GATHER_S:
             self._look(size, thorough=size < _FAST_VALUES)  # a slow stream must not wait for a whole probe
 
+    def stop(self) -> None:
+        if self._task is not None:
+            self._task.cancel()
+        self._task = None
+
     def settle(self) -> None:
         """Look at all the samples so far: a glance leaves the latest."""
         self._look(sum(rows.size for _, rows in self._waiting), thorough=True)

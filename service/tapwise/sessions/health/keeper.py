@@ -3,6 +3,7 @@
 import asyncio
 import json
 import time
+import weakref
 from collections import defaultdict, deque
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,7 @@ import numpy as np
 from tapwise.checks.change.watch import News, Watch
 from tapwise.store import StoreError
 
-from ..errors import Refusal
+from ..errors import Refusal, Superseded
 from ..notes import Note, Notes
 from .chronicle import Chronicle, as_content, text_of
 from .feed import Feed
@@ -33,7 +34,8 @@ _POINT_S, _PAUSE_S = 2.5, 0.5
 
 class Keeper:
     def __init__(self, session: "Session", stored: Json | None) -> None:
-        self._session = session
+        # In a cycle, an unloaded session's filter would stay in memory until the collector came round.
+        self._session: Session = weakref.proxy(session)
         self.status = Status.load(stored)
         self.notes = Notes(session.id, session.context.gateway)
         self.chronicle = Chronicle(self.notes)
@@ -75,6 +77,14 @@ class Keeper:
     def rest(self) -> None:
         if not self.busy:
             self._feed = None
+
+    def close(self) -> None:
+        """Whoever loads the session next takes up what was under way."""
+        if self._wording is not None:
+            self._wording.cancel()
+        if self._feed is not None:
+            self._feed.stop()
+        self._feed = None
 
     # Samples
 
@@ -164,8 +174,9 @@ class Keeper:
 
     async def pin_baseline(self, text: bytes) -> None:
         """That model of the system as it is now. The watch must be open."""
-        assert self._feed is not None
         await self.watched()
+        if self._feed is None:
+            raise Superseded
         self._feed.watch.take_as_baseline()
         moment, position = time.time(), self._session.timeline.filter.position
         self._set_baseline(
@@ -176,9 +187,9 @@ class Keeper:
 
     async def drop_baseline(self, even_pinned: bool) -> None:
         """Another is taken unasked from the samples to come. The watch must be open, if there is one."""
+        await self.watched()
         if self._feed is None or (self._book["pinned"] and not even_pinned):
             return
-        await self.watched()
         self._feed.watch.start_afresh(self._session.timeline.filter.position)
         self.notes.delete(_BASELINE)
         self._book["pinned"] = False
@@ -251,7 +262,7 @@ class Keeper:
         self.chronicle.tell("baseline", moment, position, detail)
 
     def _word_soon(self) -> None:
-        if self._book["untold"] and self._wording is None:
+        if self._book["untold"] and self._wording is None and not self._session.dropped:
             self._wording = asyncio.create_task(self._word())
 
     async def _word(self) -> None:
