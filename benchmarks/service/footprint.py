@@ -1,5 +1,6 @@
 """The server's memory, and how quickly it starts."""
 
+import shutil
 import statistics
 import subprocess
 import tempfile
@@ -12,6 +13,7 @@ import psutil
 from benchmarks import report
 from benchmarks.report import Target
 from tapwise_client import Client
+from tests.needs import ROOT
 from tests.servers import TAPWISE, Server
 
 from .load import Producer, blocks
@@ -68,7 +70,16 @@ def start_times(store: Path, repeats: int) -> list[Target]:
                 http.get(f"{server.url}/readyz").raise_for_status()
                 ready.append(time.perf_counter() - start)
     asking = {"help": lambda: subprocess.run([*TAPWISE, "--help"], check=True, capture_output=True)}
+    with tempfile.TemporaryDirectory() as folder:
+        copy = shutil.ignore_patterns("__pycache__")
+        for name in ("service", "clients"):
+            shutil.copytree(ROOT / name, Path(folder) / name, ignore=copy)
+        start, cold = time.perf_counter(), {"PYTHONPATH": f"{folder}/service", "NUMBA_CACHE_DIR": folder}
+        with Server(env=cold) as server, Producer.of_new_session(server, 64, 160) as producer:
+            producer.flood(1)
+            first = time.perf_counter() - start
     return [
+        Target("The first block, with no cache", first, at_most=15, unit="s"),
         Target("Ready, with a warm cache", statistics.median(ready), at_most=3, unit="s"),
         Target("tapwise --help", report.median_seconds(asking, repeats)["help"], at_most=0.5, unit="s"),
     ]

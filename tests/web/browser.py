@@ -15,7 +15,7 @@ expect.set_options(timeout=PATIENCE_MS)
 
 
 @contextmanager
-def chromium():
+def chromium(*flags):
     quiet = [
         "--disable-gpu",
         "--disable-quic",
@@ -23,7 +23,7 @@ def chromium():
         "--disable-component-update",
     ]
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program("chromium"), args=quiet)
+        browser = playwright.chromium.launch(executable_path=program("chromium"), args=[*quiet, *flags])
         yield browser
         browser.close()
 

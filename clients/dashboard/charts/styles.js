@@ -35,7 +35,8 @@ function lonePoints(plot, series) {
 }
 
 /** Closer in a low chart, which would else be left with one label and no scale to read. */
-export const tickSpace = (_plot, _axis, _min, _max, height) => Math.min(TICK_SPACE_PX, Math.max(height / 5, 12));
+export const tickSpace = (_plot, _axis, _min, _max, height) =>
+  Math.min(TICK_SPACE_PX, Math.max(height / 5, 12));
 
 /** Room for the vertical axis's labels: the same in every chart, unless they are unusually long. */
 export function labelRoom(_plot, labels) {

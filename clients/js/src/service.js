@@ -61,6 +61,13 @@ export class Service {
     return new Socket(this.#address(path, query).replace(/^http/, "ws"), protocols, options);
   }
 
+  /** A browser tells a page nothing of why another origin refused it. */
+  #originHint() {
+    const page = globalThis.location?.origin;
+    if (!page || page === new URL(this.url).origin) return "";
+    return ` If it is, let this page in: start it with --allowed-origins ${page}`;
+  }
+
   /**
    * @param {string} path
    * @param {Query} [query]
@@ -85,7 +92,11 @@ export class Service {
       response = await fetch(url, { method, headers, body, signal: AbortSignal.timeout(this.timeoutMs) });
       text = await response.text();
     } catch (cause) {
-      throw new TapwiseError("unreachable", `no answer from ${this.url}: is the service running?`, { cause });
+      throw new TapwiseError(
+        "unreachable",
+        `no answer from ${this.url}: is the service running?${this.#originHint()}`,
+        { cause },
+      );
     }
     const { ok, status } = response;
     const answer = parseJson(text);

@@ -164,7 +164,7 @@ class Session(_rest.SessionCalls):
         Up to `buffer_bytes` of samples are kept for replay; a break is retried for `retry_for` seconds.
         """
         stream = Stream(self._client._endpoint, self._path, Producer(block_size, buffer_bytes, retry_for))
-        self._stream = stream
+        self._stream, stream._sample_rate = stream, self.info.get("sample_rate")
         return stream
 
     def watch(self, rate: float = 10.0) -> Iterator[Json]:
@@ -194,6 +194,7 @@ class Stream(StreamBase):
 
     def __init__(self, endpoint: Endpoint, path: str, producer: Producer) -> None:
         super().__init__(endpoint, path, producer)
+        self._sample_rate: float | None = None  # for a `Duplex` to check
         self._lock = threading.Lock()
         self._open_socket = ExitStack()
         self._socket: TimedSocket
