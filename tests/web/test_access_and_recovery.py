@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tapwise_client import Client
-from tests.servers import Proxy, Redis, Server
+from tests.servers import Proxy, Redis, Server, wait_for
 from tests.web.browser import teach
 
 OUTAGE = "net::ERR_|closed before|50[23]"
@@ -122,6 +122,8 @@ def test_the_page_follows_a_session_to_another_replica(dashboard, tmp_path):
     with Redis(tmp_path) as redis, Server("--store", redis.url) as first:
         second = Server("--store", redis.url)
         with Proxy(tmp_path, [first.port, second.port]) as proxy:
+            # Marking the absent replica down cuts the requests that were sent its way, such as for a script.
+            wait_for(lambda: "is DOWN" in proxy.log)
             dashboard.open(proxy.url)
             dashboard.button("Simulate a plant").click()
             dashboard.button("Filter").click()
