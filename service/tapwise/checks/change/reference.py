@@ -22,7 +22,7 @@ from .screen import Screen, is_good, sums_of
 
 # The least change that is told, as a share of the output's rms. Less would make news of slight nonlinearity.
 LEAST_CHANGE = 0.025
-# In standard deviations. Each one more delays a 5% change at 20 dB SNR by about a hundred samples.
+# How far the evidence of a change must stand out, in standard deviations.
 SURE = 8.0
 _PARTS, _FEWEST_PARTS = 16, 6  # in which the evidence is weighed, and over which it must be spread
 _MOST_UNKNOWNS = 1100  # a test then takes about a quarter of a second

@@ -3,6 +3,7 @@
 import numpy as np
 
 _SHORT, _LONG = 4, 32  # frames
+_SPANS = np.array([[_SHORT], [_LONG]])
 # In standard deviations. A false cue costs one exact test, of some milliseconds.
 _CUE = 5.5
 # Of the prediction's rms: a likeness that has moved less is not worth a test, however sure it is.
@@ -44,8 +45,7 @@ class Screen:
         likeness = mean[_LIKE] / (mean[_POWERS] + 1e-30)
         sure = likeness**2 * mean[_POWERS] * count * frame > 16 * mean[_ERROR]
         self._likeness = np.where(sure, likeness, 0.0)
-        spans = np.array([[_SHORT], [_LONG]])
-        self._power_bound = _CUE * np.sqrt(2 * (1 / spans + 1 / count) / frame)
+        self._power_bound = _CUE * np.sqrt(2 * (1 / _SPANS + 1 / count) / frame)
 
     @classmethod
     def after(cls, frame: int, sums: np.ndarray, unknowns: int) -> "Screen":
@@ -63,15 +63,14 @@ class Screen:
         self._recent, total = series[len(sums) :], np.cumsum(series, axis=0)
         now, before = total[_SHORT + _LONG :], total[_LONG:-_SHORT]
         windows = np.array([now - before, now - total[_SHORT:-_LONG]])
-        spans = np.array([[_SHORT], [_LONG]])
         # What would be a slight change of the system, or rounding, does not count as a change of power.
         floor = 1e-4 * _LEAST_SHIFT * windows[..., 3] + 1e-30
-        power = np.log((windows[..., _ERROR] + floor) / (spans * usual[_ERROR] + floor))
+        power = np.log((windows[..., _ERROR] + floor) / (_SPANS * usual[_ERROR] + floor))
         shift = (windows[..., _LIKE] - self._likeness * windows[..., _POWERS]) ** 2 / (
             windows[..., _POWERS] + 1e-30
         )
         least = np.maximum(
-            _CUE**2 * windows[..., _ERROR] / (spans * self._frame), _LEAST_SHIFT**2 * windows[..., 3]
+            _CUE**2 * windows[..., _ERROR] / (_SPANS * self._frame), _LEAST_SHIFT**2 * windows[..., 3]
         )
         cued = (np.abs(power) > self._power_bound) | (shift.max(axis=2) > least)
         if not cued.any():

@@ -37,9 +37,9 @@ _URGENCY = get_args(Health)
 class Chronicle:
     """`book` is what it must know to go on writing. The caller stores that."""
 
-    def __init__(self, notes: Notes, book: Json | None = None) -> None:
+    def __init__(self, notes: Notes) -> None:
         self._notes = notes
-        self.book: Json = book or {"system": 0, "signals": 0, "event_models": 0, "models": {}}
+        self.book: Json = {"system": 0, "signals": 0, "event_models": 0, "models": {}}
         self._means: dict[_Tier, tuple[int, Json, dict[str, int]]] = {}
 
     # Events
@@ -96,11 +96,12 @@ class Chronicle:
 
     def keep_model(self, moment: float, position: int, text: bytes) -> None:
         """As the first of its five minutes, its hour or its day, if it is."""
-        if (names := self._free_places(moment)) and len(
-            packed := zlib.compress(text, 1)
-        ) <= _LARGEST_MODEL_BYTES:
+        if not (names := self._free_places(moment)):
+            return
+        content = as_content(text)
+        if content["model"].nbytes <= _LARGEST_MODEL_BYTES:
             for name in names:
-                self._put_model(name, moment, position, {"model": np.frombuffer(packed, np.uint8)})
+                self._put_model(name, moment, position, content)
 
     def keep_turning_point(self, moment: float, position: int, content: dict[str, np.ndarray]) -> str:
         """The model at an event, or the samples that it is fitted to when first it is wanted.

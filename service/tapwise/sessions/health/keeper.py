@@ -40,7 +40,7 @@ class Keeper:
         self.notes = Notes(session.id, session.context.gateway)
         self.chronicle = Chronicle(self.notes)
         self._feed: Feed | None = None
-        self._open = False
+        self.is_open = False
         self._opening = asyncio.Lock()
         # Warnings that an event has told; changes that wait for their words; the note of the present model.
         self._book: Json = {"warned": [], "untold": [], "present": None, "pinned": False}
@@ -67,10 +67,10 @@ class Keeper:
     async def open(self, for_samples: bool = False) -> None:
         """Read what is stored. With `for_samples`, the session's evidence must be open."""
         async with self._opening:
-            if not self._open:
+            if not self.is_open:
                 if note := await self.notes.get(_BOOK):
                     self._book, self.chronicle.book = note[0]["own"], note[0]["chronicle"]
-                self._open = True
+                self.is_open = True
             if for_samples and self.watches and self._feed is None:
                 await self._open_watch()
 
@@ -138,10 +138,6 @@ class Keeper:
                 if self.notes.unsaved:
                     session.mark_unsaved()
 
-    @property
-    def is_open(self) -> bool:
-        return self._open
-
     async def up_to_date(self) -> None:
         """For a reader of events: all that the samples so far will lead to has been told."""
         await self.open()
@@ -197,7 +193,7 @@ class Keeper:
 
     def keep_model(self, position: int, text: bytes) -> None:
         moment = self.status.pace.last_at
-        if self._open and self._session.owned and moment and self.chronicle.wants_model(moment):
+        if self.is_open and self._session.owned and moment and self.chronicle.wants_model(moment):
             self.chronicle.keep_model(moment, position, text)
             self._store_book()
 
