@@ -129,6 +129,8 @@ export interface BlockOptions {
   trace?: boolean;
   /** `false` filters these samples without learning from them. */
   adapt?: boolean;
+  /** Samples were lost before these, or a new run begins. Nothing is learned across the gap. */
+  afterGap?: boolean;
 }
 
 export interface Result {

@@ -38,6 +38,7 @@ export function cutBlocks(x, d, start, shape, options = {}) {
     const frame = encodeBlock({
       ...options,
       weights: options.weights && to === count,
+      afterGap: options.afterGap && from === 0,
       dtype,
       start: start + from,
       x: packedX.map(part),

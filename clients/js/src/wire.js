@@ -19,7 +19,7 @@ export const DTYPES = {
 const ERROR_DTYPES = [DTYPES.float32, DTYPES.float64, DTYPES.complex64, DTYPES.complex128];
 
 const KIND = { block: 1, result: 2 };
-const FLAG = { weights: 1, trace: 2, frozen: 4 };
+const FLAG = { weights: 1, trace: 2, frozen: 4, afterGap: 8 };
 // Byte offsets of the headers' fields; `end` is where the arrays begin.
 const COMMON = { kind: 0, dtype: 1, flags: 2, n: 4, start: 8 };
 const BLOCK = { ...COMMON, acked: 16, end: 24 };
@@ -32,12 +32,14 @@ const padded = (bytes) => Math.ceil(bytes / 8) * 8;
  * @param {{dtype: Dtype, start: number, x: Packed[], d: Packed} & import("../tapwise.js").BlockOptions} block
  * @returns {ArrayBuffer} The frame; `setAcked` completes it.
  */
-export function encodeBlock({ dtype, start, x, d, weights = false, trace = false, adapt = true }) {
+export function encodeBlock({ dtype, start, x, d, ...options }) {
+  const { weights = false, trace = false, adapt = true, afterGap = false } = options;
   const type = DTYPES[dtype];
   const bytes = d.length * type.Array.BYTES_PER_ELEMENT;
   const dOffset = BLOCK.end + padded(x.length * bytes);
   const frame = new ArrayBuffer(dOffset + padded(bytes));
-  const flags = (weights ? FLAG.weights : 0) | (trace ? FLAG.trace : 0) | (adapt ? 0 : FLAG.frozen);
+  const wanted = (weights ? FLAG.weights : 0) | (trace ? FLAG.trace : 0);
+  const flags = wanted | (adapt ? 0 : FLAG.frozen) | (afterGap ? FLAG.afterGap : 0);
   const header = new DataView(frame);
   header.setUint8(BLOCK.kind, KIND.block);
   header.setUint8(BLOCK.dtype, type.code);

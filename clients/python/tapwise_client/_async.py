@@ -194,10 +194,17 @@ class AsyncStream(StreamBase):
                 await self.close(timeout=self._timeout_after_failure())
 
     async def process(
-        self, x: ArrayLike, d: ArrayLike, *, weights: bool = False, trace: bool = False, adapt: bool = True
+        self,
+        x: ArrayLike,
+        d: ArrayLike,
+        *,
+        weights: bool = False,
+        trace: bool = False,
+        adapt: bool = True,
+        after_gap: bool = False,
     ) -> Result:
         self._require_open()
-        return await self._drive(self._producer.process(x, d, weights, trace, adapt))
+        return await self._drive(self._producer.process(x, d, weights, trace, adapt, after_gap))
 
     async def flush(self, timeout: float = _sockets.FLUSH_TIMEOUT_S) -> None:
         self._require_open()

@@ -117,7 +117,9 @@ class Producer:
         except Broken as broken:
             raise broken.as_error() from None
 
-    def process(self, x: ArrayLike, d: ArrayLike, weights: bool, trace: bool, adapt: bool) -> Plan[Result]:
+    def process(
+        self, x: ArrayLike, d: ArrayLike, weights: bool, trace: bool, adapt: bool, after_gap: bool = False
+    ) -> Plan[Result]:
         x, d = _samples.prepare(x, d, self._inputs)
         results: list[Result] = []
         origin, sent = self.position, 0
@@ -128,6 +130,7 @@ class Producer:
                 block = Block(
                     x[..., piece].copy(), d[piece].copy(), None, None, weights and last, trace, adapt
                 )
+                block.after_gap = after_gap and not sent
                 yield from self._make_room(block, results)
                 self._keep(block, origin + sent)
                 if last:
@@ -283,7 +286,7 @@ class Producer:
         self._unsent = deque(kept for kept in self._kept if kept.end > position or not kept.answered)
         if self._unsent and (skip := position - self._unsent[0].start):
             first = self._unsent[0]
-            tail = replace(first.block, x=first.block.x[..., skip:], d=first.block.d[skip:])
+            tail = replace(first.block, x=first.block.x[..., skip:], d=first.block.d[skip:], after_gap=False)
             self._unsent[0] = replace(first, block=tail, start=position)
 
 

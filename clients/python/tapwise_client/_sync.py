@@ -211,10 +211,20 @@ class Stream(StreamBase):
                 self.close(timeout=self._timeout_after_failure())
 
     def process(
-        self, x: ArrayLike, d: ArrayLike, *, weights: bool = False, trace: bool = False, adapt: bool = True
+        self,
+        x: ArrayLike,
+        d: ArrayLike,
+        *,
+        weights: bool = False,
+        trace: bool = False,
+        adapt: bool = True,
+        after_gap: bool = False,
     ) -> Result:
-        """Filter any number of samples. After an error the stream stands at `position`, and can go on."""
-        return self._run(self._producer.process(x, d, weights, trace, adapt))
+        """Filter any number of samples. After an error the stream stands at `position`, and can go on.
+
+        `after_gap` says that samples were lost before these, or that a new run begins.
+        """
+        return self._run(self._producer.process(x, d, weights, trace, adapt, after_gap))
 
     def flush(self, timeout: float = _sockets.FLUSH_TIMEOUT_S) -> None:
         """Wait until the server has stored every sample."""

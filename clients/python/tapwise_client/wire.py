@@ -30,12 +30,12 @@ Array = NDArray[Any]
 _BLOCK, _RESULT = 1, 2
 _BLOCK_HEADER = struct.Struct("<BBHIQQ")  # kind, dtype, flags, n, start, acked
 _RESULT_HEADER = struct.Struct("<BBHIQQddII")  # kind, dtype, flags, n, start, durable, α, γ, updates, weights
-_WEIGHTS, _TRACE, _FROZEN = 1, 2, 4
+_WEIGHTS, _TRACE, _FROZEN, _AFTER_GAP = 1, 2, 4, 8
 _DTYPES = {code: np.dtype(name) for code, name in enumerate(["<f4", "<f8", "<i2", "<c8", "<c16"], start=1)}
 _CODES = {dtype: code for code, dtype in _DTYPES.items()}
 _FLOAT64, _COMPLEX128, _BOOL = _DTYPES[2], _DTYPES[5], np.dtype(bool)
 _PADDING = [bytes(-size % 8) for size in range(8)]
-_JSON_FLAGS = {"weights": False, "trace": False, "adapt": True}
+_JSON_FLAGS = {"weights": False, "trace": False, "adapt": True, "after_gap": False}
 _JSON_FIELDS = {"type", "x", "d", "start", "acked", *_JSON_FLAGS}
 
 
@@ -50,6 +50,7 @@ class Block:
     weights: bool = False
     trace: bool = False
     adapt: bool = True
+    after_gap: bool = False  # these samples do not follow on from the last
 
 
 @dataclass(slots=True)
@@ -85,6 +86,7 @@ def encode_block(block: Block) -> bytes:
     if code is None or block.x.dtype != block.d.dtype:
         raise _bad(f"x and d must share a dtype that frames carry, not {block.x.dtype} and {block.d.dtype}")
     flags = block.weights * _WEIGHTS | block.trace * _TRACE | (not block.adapt) * _FROZEN
+    flags |= block.after_gap * _AFTER_GAP
     start = block.start or 0
     acked = start if block.acked is None else block.acked
     return _pack(_BLOCK_HEADER.pack(_BLOCK, code, flags, len(block.d), start, acked), [block.x, block.d])
@@ -102,7 +104,8 @@ def decode_block(frame: bytes, inputs: int = 1) -> Block:
         )
     x = np.ndarray(n if inputs == 1 else (inputs, n), dtype, frame, _BLOCK_HEADER.size)
     d = np.ndarray(n, dtype, frame, d_offset)
-    return Block(x, d, start, acked, flags & _WEIGHTS != 0, flags & _TRACE != 0, flags & _FROZEN == 0)
+    weights, trace, adapt = flags & _WEIGHTS != 0, flags & _TRACE != 0, flags & _FROZEN == 0
+    return Block(x, d, start, acked, weights, trace, adapt, flags & _AFTER_GAP != 0)
 
 
 def encode_result(result: Result) -> bytes:
@@ -235,7 +238,7 @@ def _header(frame: bytes, layout: struct.Struct, kind: int) -> tuple[np.dtype[An
     if (dtype := _DTYPES.get(fields[1])) is None:
         known = ", ".join(f"{code} {dtype.name}" for code, dtype in _DTYPES.items())
         raise _bad(f"unknown dtype {fields[1]}; use one of {known}")
-    if fields[2] > _WEIGHTS | _TRACE | _FROZEN:
+    if fields[2] > _WEIGHTS | _TRACE | _FROZEN | _AFTER_GAP:
         raise _bad(f"unknown flags in {fields[2]:#x}")
     return dtype, fields
 

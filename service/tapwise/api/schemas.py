@@ -98,6 +98,7 @@ class Block(BaseModel):
     weights: bool = False
     trace: bool = False
     adapt: bool = True
+    after_gap: bool = Field(False, description="These samples do not follow on from the last.")
 
 
 class Result(BaseModel):

@@ -8,6 +8,7 @@ so what is kept does not depend on the sizes of the blocks. A hole is NaN.
 import copy
 import math
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -20,6 +21,7 @@ _DULL = 0.1
 _PAGE_BYTES, _LEAST_PAGE, _FINE_PAGES, _COARSE_PAGES = 1 << 16, 256, 6, 4
 _SAMPLES_PER_TAP, _SAMPLES_PER_DELAY, _MOST_STREAM_BYTES = 16, 4, 1 << 22
 _RECORD_BYTES, _RECORD_PAGES = 1 << 23, 32
+_MOST_SEAMS = 63  # each run costs a fit its own starting state
 
 Stretch = tuple[int, np.ndarray]  # a position, and from there on a row for each input and one for d
 
@@ -95,7 +97,8 @@ class Evidence:
     def __init__(self, layout: Layout, start: int = 0) -> None:
         """Nothing before `start` is taken."""
         self.layout, self.start = layout, start
-        self.seams: tuple[int, ...] = ()  # where a run begins that does not follow on from the last
+        # Where one run ends, and where the next begins. Any runs between the two were given up.
+        self.seams: tuple[tuple[int, int], ...] = ()
         self._levels = [_Level(layout, depth) for depth in range(_LEVELS)]
         self._fine = self._levels[0]
         self._fine.end = start
@@ -112,11 +115,16 @@ class Evidence:
         """Samples from `position` on. Any before `end` were counted already; a leap past it is a hole."""
         self._add(0, position, x, d)
 
-    def begin_run(self) -> int:
-        """The position for samples that do not follow on from those so far."""
-        if self.end > self.start:
-            self.seams += (self.end,)
-        return self.end
+    def begin_run(self, position: int) -> None:
+        """The samples from `position` on do not follow on from those so far. A replay adds nothing."""
+        if position < self.end or position <= (self.seams[-1][1] if self.seams else self.start):
+            return
+        seams = [*self.seams, (position, position)]
+        if len(seams) > _MOST_SEAMS:  # the run that is shortest for its age is given up
+            worth = [(end - start) / (position - start) for (_, start), (end, _) in pairwise(seams)]
+            least = worth.index(min(worth))
+            seams[least : least + 2] = [(seams[least][0], seams[least + 1][1])]
+        self.seams = tuple(seams)
 
     def copy(self) -> Self:
         twin = copy.copy(self)
@@ -175,10 +183,11 @@ class Evidence:
     def _cut(self, stretch: Stretch, step: int) -> Iterator[Stretch]:
         """Cut at the seams, without the means that lie across one."""
         start, rows = stretch
-        for seam in self.seams:
-            if start * step < seam < (start + rows.shape[1]) * step:
-                yield start, rows[:, : seam // step - start]
-                start, rows = -(-seam // step), rows[:, -(-seam // step) - start :]
+        for end, following in self.seams:
+            if start * step < following and end < (start + rows.shape[1]) * step:
+                if end // step > start:
+                    yield start, rows[:, : end // step - start]
+                start, rows = -(-following // step), rows[:, -(-following // step) - start :]
         yield start, rows
 
     def _add(self, depth: int, position: int, x: np.ndarray, d: np.ndarray) -> None:

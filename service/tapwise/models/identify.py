@@ -54,7 +54,8 @@ def _slices(x: np.ndarray, d: np.ndarray, start: int, stop: int) -> tuple[np.nda
 
 def _gather(evidence: Evidence, read: Read, samples: int) -> None:
     """Add a run, a piece at a time."""
-    first = evidence.begin_run()
+    first = evidence.end
+    evidence.begin_run(first)
     for start in range(0, samples, _CHUNK):
         x, d = map(widened, read(start, min(start + _CHUNK, samples)))
         evidence.add(first + start, np.where(np.isfinite(x), x, np.nan), np.where(np.isfinite(d), d, np.nan))

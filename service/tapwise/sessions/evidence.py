@@ -1,8 +1,8 @@
 """A session's evidence for its model, kept in step with the store: format 2's pieces.
 
 Each full page is one piece, written once. An open page is cut into parts, so that a slow instrument writes
-little. The piece "index" holds the layout and the positions. All are written with the session's row, and so
-under its epoch.
+little. The piece "index" holds the layout, the positions and any seams. All are written with the session's
+row, and so under its epoch.
 """
 
 import copy
@@ -75,7 +75,7 @@ class KeptEvidence:
         """Blocks wait, as references, to be copied together."""
         if not len(block.d):
             return
-        if position != self._end or (block.d.dtype, block.x.ndim) != self._form:
+        if block.after_gap or position != self._end or (block.d.dtype, block.x.ndim) != self._form:
             self.flush()
             self._start, self._form = position, (block.d.dtype, block.x.ndim)
         self._waiting.append(block)
@@ -143,7 +143,7 @@ class KeptEvidence:
         )
         written = {name: envelope.seal({}, {"rows": part}) for name, part in fresh.items()}
         written[_INDEX] = envelope.seal(
-            {"layout": live.layout._asdict(), "start": live.start, "end": live.end}
+            {"layout": live.layout._asdict(), "start": live.start, "end": live.end, "seams": live.seams}
         )
         lengths = {name: part.shape[1] for name, part in parts.items()}
 
@@ -178,9 +178,11 @@ class KeptEvidence:
         rows, start, arrivals = rows_of(blocks), self._start, self._arrivals
         self._waiting, self._arrivals, self._start = [], [], self._end
         rows = rows.astype(np.result_type(rows, np.complex64), copy=False) if self._layout.complex else rows
+        if blocks[0].after_gap:
+            self._evidence.begin_run(start)
         self._evidence.add(start, rows[:-1], rows[-1])
         if self.listener is not None:
-            self.listener(start, rows, arrivals)
+            self.listener(start, for_watch(rows, blocks[0]), arrivals)
 
     async def _read(self, position: int) -> tuple[Evidence, dict[str, int]]:
         return await self._gateway.call(lambda: self._decode(self._gateway.store.pieces(self._id), position))
@@ -195,6 +197,7 @@ class KeptEvidence:
                     pages[name.partition("/")[0]].append(parts[name])
                 whole = {name: np.hstack(each) for name, each in pages.items()}
                 evidence = Evidence.from_pages(Layout(**index["layout"]), index["start"], index["end"], whole)
+                evidence.seams = tuple((first, last) for first, last in index.get("seams", ()))
                 return evidence, {name: part.shape[1] for name, part in parts.items()}
             except (StoreError, ValueError, LookupError, TypeError) as error:
                 # The filter is whole, and must not be held up for what the stream will soon replace.
@@ -210,6 +213,14 @@ def rows_of(blocks: list[Block]) -> np.ndarray:
     np.concatenate([block.x for block in blocks], -1, out=rows[0] if first.x.ndim == 1 else rows[:-1])
     np.concatenate([block.d for block in blocks], out=rows[-1])
     return rows * INT16_SCALE if kind == "i" else rows
+
+
+def for_watch(rows: np.ndarray, first: Block) -> np.ndarray:
+    """The change watch looks across no hole, so the first sample after a gap is shown to it as one."""
+    if first.after_gap:
+        rows = rows.copy()
+        rows[:, 0] = np.nan
+    return rows
 
 
 def _parts(evidence: Evidence) -> dict[str, np.ndarray]:

@@ -14,7 +14,7 @@ from tapwise_client.wire import Block, Result
 
 from . import tokens
 from .errors import Refusal, Superseded, producer_attached, revoked
-from .evidence import rows_of
+from .evidence import for_watch, rows_of
 from .record import Json, LastBlock
 from .session import Draft, Producer, Session
 from .settings import Change, Labels
@@ -74,9 +74,8 @@ async def evict(session: Session) -> None:
 async def process_alone(session: Session, block: Block, token: str | None) -> Result:
     """One block with no stream around it."""
     session.require_grant(token)
-    digest = hashlib.sha256(
-        b"".join([block.x.tobytes(), block.d.tobytes(), bytes([block.weights, block.trace, block.adapt])])
-    ).hexdigest()
+    flags = bytes([block.weights, block.trace, block.adapt]) + b"gap" * block.after_gap
+    digest = hashlib.sha256(b"".join([block.x.tobytes(), block.d.tobytes(), flags])).hexdigest()
     if (last := session.profile.last_block) is not None and last.digest == digest:
         earlier = wire.decode_result(last.result_frame, session.timeline.filter.settings.inputs)
         if earlier.start == block.start and len(block.d):
@@ -94,7 +93,7 @@ async def process_alone(session: Session, block: Block, token: str | None) -> Re
         draft.profile = replace(draft.profile, last_block=LastBlock(digest, wire.encode_result(result)))
     session.observe(block, result, time.monotonic())
     if len(block.d):
-        session.health.take(result.start, rows_of([block]), [time.monotonic()])
+        session.health.take(result.start, for_watch(rows_of([block]), block), [time.monotonic()])
     session.mark_unsaved()  # for the statistics and warnings in its summary
     return result
 

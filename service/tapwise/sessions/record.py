@@ -103,6 +103,7 @@ def encode(record: Record) -> tuple[bytes, bytes]:
                 "position": checkpoint.position,
                 "changes": checkpoint.changes,
                 "updates": checkpoint.updates,
+                "clear_at": checkpoint.clear_at,
             }
             for role, checkpoint in checkpoints.items()
         },
@@ -162,4 +163,6 @@ def _checkpoint(role: str, fields: Json, arrays: envelope.Arrays) -> Checkpoint:
     state = FilterState(FilterSettings.model_validate(fields["settings"]), fields["position"], finite(own))
     if (version := fields.get("format", 1)) > FORMAT:
         raise StoreError("newer_format", f"its filter has the newer format {version}: upgrade Tapwise")
-    return Checkpoint(state.upgraded(version), fields["changes"], fields["updates"])
+    return Checkpoint(
+        state.upgraded(version), fields["changes"], fields["updates"], fields.get("clear_at", 0)
+    )

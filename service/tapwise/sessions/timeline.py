@@ -4,6 +4,7 @@ base ───────── acked ───────── position ─�
 stored; a resume returns here   the live filter    where it stood before a replay took it back
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -15,12 +16,15 @@ from .errors import Refusal
 
 # The errors of 16- and 32-bit samples travel as 32-bit ones.
 _NARROW = {np.dtype(np.int16), np.dtype(np.float32), np.dtype(np.complex64)}
+# An update looks this far past the taps, through the filter that whitens its signals.
+_WHITENED = 8
 
 
 class Checkpoint(NamedTuple):
     state: FilterState
     changes: int  # how many of the session's changes it has had
     updates: int
+    clear_at: int = 0  # until this position, the filter still holds samples from before a gap
 
     @property
     def position(self) -> int:
@@ -147,6 +151,31 @@ class Timeline:
             self._next_base = None
 
     def _filter(self, block: Block) -> Result:
+        if block.after_gap or self.filter.position < self._clear_at:
+            return self._filter_after_gap(block)
+        return self._filter_whole(block)
+
+    def _filter_after_gap(self, block: Block) -> Result:
+        """Nothing is learned until the samples from before the gap have left the filter."""
+        filter, clear_at = self.filter, self._clear_at
+        if block.after_gap and filter.position and len(block.d):
+            reach = filter.settings.taps + filter.settings.params.get("order", 0) + _WHITENED
+            clear_at = filter.position + filter.delay + filter.latency + reach
+        frozen = clear_at - filter.position
+        if 0 < frozen < len(block.d):
+            before = self._now()
+            try:
+                first = self._filter_whole(replace(_piece(block, 0, frozen), adapt=False))
+                result = Result.join([first, self._filter_whole(_piece(block, frozen, len(block.d)))])
+            except FilterError:
+                self._stand_at(before)
+                raise
+        else:
+            result = self._filter_whole(replace(block, adapt=block.adapt and frozen <= 0))
+        self._clear_at = clear_at
+        return result
+
+    def _filter_whole(self, block: Block) -> Result:
         start = self.filter.position
         error, updated, updates, alpha, gamma, *traces = self.filter.process(
             block.x, block.d, trace=block.trace, adapt=block.adapt
@@ -167,8 +196,7 @@ class Timeline:
         results = []
         try:
             for low, high in zip([0, *cuts], [*cuts, length], strict=True):
-                x, d = block.x[..., low:high], block.d[low:high]
-                results.append(self._filter(Block(x, d, None, None, block.weights, block.trace, block.adapt)))
+                results.append(self._filter(_piece(block, low, high)))
                 self._apply_due()
         except FilterError:
             if before is not None:
@@ -191,9 +219,15 @@ class Timeline:
         self._changes = entry.number
 
     def _now(self) -> Checkpoint:
-        return Checkpoint(self.filter.snapshot(), self._changes, self.updates)
+        return Checkpoint(self.filter.snapshot(), self._changes, self.updates, self._clear_at)
 
     def _stand_at(self, checkpoint: Checkpoint) -> None:
         self.filter = Filter.restore(checkpoint.state)
         self._changes = checkpoint.changes
         self.updates = checkpoint.updates
+        self._clear_at = checkpoint.clear_at
+
+
+def _piece(block: Block, start: int, stop: int) -> Block:
+    x, d = block.x[..., start:stop], block.d[start:stop]
+    return replace(block, x=x, d=d, after_gap=block.after_gap and not start)

@@ -20,6 +20,16 @@ test("the filter finds the plant, however the signal is cut", async () => {
   assert.deepEqual(await run({ taps: 4 }, x, d, { blockSize: 333 }), whole);
 });
 
+test("after a gap the filter pauses once, however the signal is cut", async () => {
+  const { x, d } = signal(100);
+  const resumed = async (stream) => {
+    await stream.process(x, d);
+    return stream.process(x, d, { afterGap: true });
+  };
+  const result = await withStream({ algorithm: "nlms", taps: 4 }, resumed, { blockSize: 7 });
+  assert.deepEqual([result.updated.indexOf(1), result.updates], [12, 88]);
+});
+
 test("each kind of array means the same numbers", async () => {
   const x = Int16Array.of(-32768, 32767, 100, -7, 9);
   const d = x.map((value) => value / 2);

@@ -35,6 +35,7 @@ XOption = Annotated[
     option("--x", READING, "The input: a column's name, or its number from 1. Repeat for several.", "COL"),
 ]
 DOption = Annotated[str | None, option("--d", READING, "The measured output's column.", "COL")]
+DsOption = Annotated[list[str] | None, option("--d", READING, "The measured output's column.", "COL")]
 IqOption = Annotated[bool, option("--iq", READING, "Each signal is two columns side by side: I, then Q.")]
 RawOption = Annotated[
     str | None,
@@ -86,6 +87,15 @@ RetryOption = Annotated[
     ),
 ]
 RETRY_FOR_S = 60.0
+
+
+def one_output(d: list[str] | None) -> str | None:
+    """For a command whose one session has one output."""
+    if d and len(d) > 1:
+        raise CommandError(
+            f"--d is given {len(d)} times, but a session has one output: run this once for each"
+        )
+    return d[0] if d else None
 
 
 def filter_settings(
