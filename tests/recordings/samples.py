@@ -1,5 +1,7 @@
 """One small recording, and ways to write and read it."""
 
+from dataclasses import fields
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -36,12 +38,13 @@ def write(folder, text, name="scope.csv", encoding="utf-8"):
 class Read:
     """A recording, whole in memory."""
 
-    def __init__(self, *paths, x=(), d=None, iq=False, rows=slice(None), resample=False, **options):
-        with open_recording(
-            *paths, x=x, d=d, iq=iq, rows=rows, resample=resample, options=ReadOptions(**options)
-        ) as recording:
+    def __init__(self, *paths, **options):
+        of_files = {
+            field.name: options.pop(field.name) for field in fields(ReadOptions) if field.name in options
+        }
+        with open_recording(*paths, **options, options=ReadOptions(**of_files)) as recording:
             self.x, self.d = recording.read()
-        self.rate = recording.sample_rate
+        self.rate, self.breaks = recording.sample_rate, recording.breaks
         self.labels = [*recording.x_labels, recording.d_label]
         self.notices = {notice.code: notice.detail for notice in recording.notices}
 

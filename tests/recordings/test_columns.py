@@ -40,7 +40,7 @@ def test_pairs_of_columns_as_iq(tmp_path):
 
 @pytest.mark.parametrize(
     ("x", "d", "cause"),
-    [("volts", None, "no column"), ("9", None, "no column"), ("1", None, "is time"), ("3", "drive", "twice")],
+    [("volts", None, "no column"), ("9", None, "no column"), ("3", "drive", "twice")],
 )
 def test_a_wrong_column_is_refused_with_the_list_of_columns(tmp_path, x, d, cause):
     detail = refusal(write(tmp_path, WIDE), x=[x], d=d).detail
@@ -78,8 +78,8 @@ def test_a_signal_called_t_is_a_signal(tmp_path):
 
 def test_a_gap_is_reported_with_its_line_and_leaves_the_rate_alone(tmp_path):
     read = Read(write(tmp_path, timed((np.arange(ROWS) + (np.arange(ROWS) >= 70)) / 1000)))
-    read.assert_is_the_sample(1000, ["uneven_steps"])
-    assert "line 72" in read.notices["uneven_steps"]
+    read.assert_is_the_sample(1000, ["time_gaps"])
+    assert "line 72" in read.notices["time_gaps"]
 
 
 @pytest.mark.parametrize("heading", ["", "time,x,d\n"])
@@ -158,4 +158,4 @@ def test_two_files_that_start_at_different_times_are_reported(tmp_path):
 def test_rows_past_the_end(tmp_path):
     path = write(tmp_path, WIDE)
     assert "has 120 rows" in refusal(path, rows=slice(500, None)).detail
-    assert list(Read(path, rows=slice(100, 500)).notices) == ["fewer_rows"]
+    assert list(Read(path, x=["drive"], d="4", rows=slice(100, 500)).notices) == ["fewer_rows"]

@@ -14,6 +14,7 @@ from tapwise import create_filter
 from tapwise.cli.main import app
 from tapwise_client import Client
 from tests.needs import ROOT, recording
+from tests.recordings import logs
 from tests.recordings.commands import run, strict_json
 from tests.recordings.samples import PLANT, Read, rows, signals, write
 
@@ -204,6 +205,44 @@ def test_with_holdout_the_model_learns_from_the_first_half_alone(identify, saved
     assert model["validation"] == {"start": 300, "stop": 600, "unseen": True}
 
 
+def test_the_filter_learns_nothing_across_holes_gaps_and_runs(identify, tmp_path):
+    x, d = signals(logs.ROWS)
+    times = np.where(logs.TIME < 1000, logs.TIME, logs.TIME - 1000)
+    columns = {"t (s)": times, "x": logs.changed(x, 700, np.nan), "d": logs.changed(d, 900, -9999)}
+    path = logs.log(tmp_path, columns, keep=logs.without(slice(300, 320), slice(990, 1000)))
+    report = identify(path, "--taps", 3, "--algorithm", "rls", "--residual", tmp_path / "e.npy")
+    np.testing.assert_allclose(report["weights"], PLANT, atol=1e-4)
+    assert (codes(report), report["runs"]) == (["holes", "time_gaps", "several_runs"], 2)
+    assert min(report["error_reduction_db"], report["fixed_reduction_db"]) > 70
+    residual = np.load(tmp_path / "e.npy")
+    assert (len(residual), np.flatnonzero(np.isnan(residual)).tolist()) == (report["samples"], [680, 880])
+
+
+def test_holes_that_leave_the_filter_no_room_still_give_a_model(identify, tmp_path):
+    path = logs.log(tmp_path, {"u": logs.U, "y": logs.changed(logs.Y, slice(1, -1, 2), "")})
+    report = identify(path, "--taps", 8, "--plot", tmp_path / "p.png")
+    assert report["model"]["paths"][0]["gain"]["value"] == pytest.approx(2, rel=0.01)
+    assert codes(report) == ["holes", "too_many_holes"]
+
+
+def test_several_outputs_get_a_model_and_files_each(invoke, identify, tmp_path):
+    path = logs.log(tmp_path, {"y1": logs.Y, "y 2": -logs.Y / 2, "a": logs.U})
+    report = identify(path, "--d", "y1", "--d", "y 2", "--model", tmp_path / "m.json")
+    first, last = outputs = report.pop("outputs")
+    assert [each["model"]["paths"][0]["gain"]["value"] for each in outputs] == pytest.approx(
+        [2, -1], rel=0.01
+    )
+    written = [strict_json((tmp_path / name).read_text()) for name in ("m-y1.json", "m-y_2.json", "m.json")]
+    assert (report, written) == (last, [first["model"], last["model"], last["model"]])
+    text = invoke(path, "--d", "y1", "--d", "y 2").stdout
+    assert all(f"Model of {each['d']}\n{each['model']['summary']}" in text for each in outputs)
+
+
+def test_a_poor_model_comes_with_columns_to_try(identify, tmp_path):
+    report = identify(logs.log(tmp_path, {"a": logs.U, "b": signals(logs.ROWS)[0], "c": logs.Y}))
+    assert "--x a --d c" in report["warnings"][codes(report).index("column_order")]["detail"]
+
+
 def test_silence_at_the_end_of_a_record_is_no_silent_input(identify, saved):
     x = np.pad(signals(5000)[0], (0, 20_000))
     assert "silent_input" not in codes(identify(saved(x, lfilter(PLANT, 1, x))))
@@ -302,6 +341,7 @@ def test_sessions_are_removed_unless_kept(server, identify, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
+        ("--missing many", "a number or none"),
         ("--rows 9", "START:STOP"),
         ("--rows 9:3", "no rows"),
         ("--delay -3", "--delay"),
@@ -321,6 +361,6 @@ def test_bad_options_name_their_cause(invoke, tmp_path, monkeypatch, flags, caus
 
 
 def test_a_bad_file_gets_one_line_and_no_output(tmp_path):
-    code, output, errors = run("identify", write(tmp_path, "5,2\n3,4\n5,\n1,8\n9,1\n"), "--json")
+    code, output, errors = run("identify", write(tmp_path, "a,b\n5,2\n3,4\nc,e\n1,8\n9,1\n"), "--json")
     assert (code, output, errors.count("\n")) == (1, b"", 1)
-    assert "scope.csv, line 3" in errors
+    assert "scope.csv, line 4" in errors

@@ -36,6 +36,27 @@ def test_rows_rate_and_values(names, samples, rate, first_x, last_d):
     assert set(read.notices) == ({"rows_skipped"} if "scope_0" in names else set())
 
 
+@pytest.mark.parametrize(
+    ("name", "x", "d", "rate", "notices"),
+    [
+        ("exports/thrust_stand.csv", "ESC signal", "AccX", pytest.approx(20, rel=0.03), {"uneven_steps"}),
+        ("exports/historian.csv", "AI-2020", "AI-2021", pytest.approx(1 / 60), {"holes", "column_order"}),
+        ("tests/slow_step.csv", "CV", "PV", None, {"columns_chosen"}),
+        ("tests/two_heaters.txt", "Heater 1", "Temperature 1", 0.333, {"columns_chosen"}),
+        ("instruments/cascaded_tanks.csv", "uEst", "yEst", None, {"columns_chosen"}),
+    ],
+)
+def test_logs_that_are_easily_misread(name, x, d, rate, notices):
+    read = Read(recording(name))
+    assert (x in read.labels[0], d in read.labels[1], read.rate, set(read.notices)) == (
+        True,
+        True,
+        rate,
+        notices,
+    )
+    assert np.nanmin(read.x) >= 0
+
+
 def test_every_wav_encoding_gives_its_first_channel():
     paths = sorted(recording("wav").glob("*.wav"))
     assert paths

@@ -73,11 +73,11 @@ def test_a_hole_is_named_with_its_file_line_and_cause(tmp_path, row, cause):
     path = write(
         tmp_path, "t,x,d\n" + rows("{t},{x},{d}", stop=50) + f"{row}\n" + rows("{t},{x},{d}", start=51)
     )
-    error = refusal(path)
-    assert error.code == "hole"
-    assert f"{path}, line 52" in error.detail
-    assert cause in error.detail
-    assert "--rows 0:50" in error.detail
+    read = Read(path)
+    assert (list(read.notices), read.breaks, read.rate) == (["holes"], {}, 1000)
+    assert f"{path}, line 52" in read.notices["holes"]
+    assert cause in read.notices["holes"]
+    assert np.flatnonzero(np.isnan(read.x + read.d)).tolist() == [50]
     Read(path, rows=slice(0, 50)).assert_is_the_sample(1000, part=slice(50))
     Read(path, rows=slice(51, None)).assert_is_the_sample(1000, part=slice(51, None))
 
@@ -96,7 +96,7 @@ def test_a_bad_first_row_is_left_out_and_reported(tmp_path, row):
 
 def test_a_row_that_lost_a_cell_is_a_hole_even_if_the_chosen_columns_are_filled(tmp_path):
     text = rows("{x} {d} {x}", stop=50) + "1.0 2.0\n" + rows("{x} {d} {x}", start=51)
-    assert "line 51: this row has fewer cells" in refusal(write(tmp_path, text)).detail
+    assert "line 51: this row has fewer cells" in Read(write(tmp_path, text)).notices["holes"]
 
 
 def test_a_hole_in_a_column_that_is_not_used_is_no_fault(tmp_path):
@@ -119,10 +119,12 @@ def test_a_column_that_ends_early_is_reported(tmp_path, length):
 
 
 @pytest.mark.usefixtures("blocks")
-def test_segments_are_joined_and_reported(tmp_path):
+def test_segments_with_no_clock_are_runs(tmp_path):
     nameless = lvm_segment(80, 120).replace("X_Value\tDrive\tSense\tComment\n", "")
     text = LVM_HEAD + lvm_segment(0, 40) + lvm_segment(40, 80) + nameless
-    Read(write(tmp_path, text)).assert_is_the_sample(1000, ["segments_joined"])
+    read = Read(write(tmp_path, text))
+    read.assert_is_the_sample(1000, ["several_runs"])
+    assert read.breaks == {40: None, 80: None}
 
 
 def test_segments_at_different_rates_are_refused(tmp_path):
@@ -207,7 +209,7 @@ PIECES = [
     st.sampled_from(list(EXPORTS)),
     st.integers(0, 400),
 )
-def test_damaged_text_gives_finite_samples_or_a_message(tmp_path_factory, junk, shape, place):
+def test_damaged_text_gives_samples_with_their_holes_told_or_a_message(tmp_path_factory, junk, shape, place):
     text = EXPORTS[shape][0][: 2 * place]
     path = write(tmp_path_factory.getbasetemp(), text[:place] + junk + text[place:], "damaged.csv")
     try:
@@ -215,5 +217,6 @@ def test_damaged_text_gives_finite_samples_or_a_message(tmp_path_factory, junk, 
     except RecordingError as error:
         outcome = error.code != "unreadable" and str(path) in error.detail
     else:
-        outcome = len(read.x) == len(read.d) > 0 and np.isfinite([read.x, read.d]).all()
+        outcome = len(read.x) == len(read.d) > 0 and not np.isinf([read.x, read.d]).any()
+        outcome &= "holes" in read.notices or not np.isnan([read.x, read.d]).any()
     assert outcome

@@ -16,9 +16,18 @@ from tapwise.cli.signals.options import FILTER, READING, RESULTS, option
 
 def identify(
     file: Annotated[Path, typer.Argument(help="A recording of x and d, or of x alone.", show_default=False)],
-    d_file: Annotated[Path | None, typer.Argument(help="A recording of d.", show_default=False)] = None,
+    more_files: Annotated[
+        list[Path] | None, typer.Argument(help="A recording of d, or further runs.", show_default=False)
+    ] = None,
     x: options.XOption = None,
-    d: options.DOption = None,
+    d: Annotated[
+        list[str] | None,
+        option("--d", READING, "The measured output's column. Repeat for a model of each.", "COL"),
+    ] = None,
+    runs: Annotated[
+        bool | None, option("--runs/--no-runs", READING, "Whether two files are two runs, or x and d.")
+    ] = None,
+    missing: options.MissingOption = None,
     rows: Annotated[
         str | None, option("--rows", READING, "Only these rows, counted from 0, STOP left out.", "START:STOP")
     ] = None,
@@ -59,7 +68,7 @@ def identify(
 ) -> None:
     """Say what the system between two recorded signals is, and how sure that is.
 
-    Reads text, .lvm, .xlsx, WAV, FLAC, .npy, .npz, .mat and raw samples.
+    Reads text, spreadsheets, sound, instruments' formats and raw samples, and fits around holes and gaps.
     It also runs an adaptive filter, whose length and delay it picks unless --taps is given.
     """
     from tapwise.cli.signals.identification import Identification, Targets, deliver
@@ -72,38 +81,46 @@ def identify(
     given = options.filter_settings(named[0] if named else None, taps, delay, remove_dc, param)
     options.check_server_options(url, keep)
     targets = Targets(weights, residual, plot, model)
-    targets.check([file, d_file])
+    files, outputs = [file, *(more_files or ())], list(dict.fromkeys(d or ()))
+    own_targets = targets.for_each(outputs)
+    for each in (targets, *own_targets):
+        each.check(files)
+    given |= {"sample_rate": rate} if rate else {}
+    read = partial(
+        open_recording,
+        *files,
+        x=x or (),
+        iq=iq,
+        rows=_row_range(rows),
+        resample=resample,
+        runs=runs,
+        missing=options.marks(missing),
+        options=ReadOptions(decimal, encoding, sheet, raw, channels),
+    )
 
     with ExitStack() as stack:
         with progress() as bar:
             reading = bar.add_task("Reading", total=None)
-            source = open_recording(
-                file,
-                d_file,
-                x=x or (),
-                d=d,
-                iq=iq,
-                rows=_row_range(rows),
-                resample=resample,
-                options=ReadOptions(decimal, encoding, sheet, raw, channels),
-            )
-            recording = stack.enter_context(source)
+            wanted: list[str | None] = [*outputs] or [None]
+            recordings = [stack.enter_context(read(d=each, outputs=outputs)) for each in wanted]
             bar.update(reading, description="Choosing settings")
-            schedule = Schedule(recording.samples, passes, holdout)
-            given |= {"sample_rate": rate} if rate else {}
-            job = stack.enter_context(closing(Identification(recording, given, schedule)))
-            names = job.contenders(named) if compare else []
+            schedules = [Schedule(recording.samples, passes, holdout) for recording in recordings]
+            jobs = [
+                stack.enter_context(closing(Identification(recording, given, schedule)))
+                for recording, schedule in zip(recordings, schedules, strict=True)
+            ]
+            fields = [job.contenders(named) if compare else [] for job in jobs]
+            total = sum(each.total * (len(names) or 1) for each, names in zip(schedules, fields, strict=True))
             with connect(url, token) as client:
                 bar.remove_task(reading)
-                advance = partial(
-                    bar.advance, bar.add_task("Streaming", total=schedule.total * (len(names) or 1))
-                )
-                report = (
+                advance = partial(bar.advance, bar.add_task("Streaming", total=total))
+                reports = [
                     job.compare(client, names, advance, keep=keep)
                     if compare
                     else job.single(client, advance, keep=keep)
-                )
-        deliver(report, targets, as_json=as_json)
+                    for job, names in zip(jobs, fields, strict=True)
+                ]
+        deliver(reports, targets, own_targets, as_json=as_json)
 
 
 def _row_range(text: str | None) -> slice:

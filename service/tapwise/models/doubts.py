@@ -46,6 +46,15 @@ def too_short(samples: int, needed: int) -> Doubt:
     return doubt("short_record", f"{samples} samples are too few to trust a model. Record {needed} or more.")
 
 
+def many_holes(share: float) -> Doubt:
+    return doubt(
+        "many_holes",
+        f"{share:.0%} of x is missing, in holes too close together to fit around, so it was guessed there. "
+        "That lowers the fit, and the model may be further off than its margins say. Log x without loss, "
+        "or hold it for longer at each level.",
+    )
+
+
 def of_fit(choice: Choice, percent: float | None, scale: Scale) -> Iterator[Doubt]:
     fit, live = choice.fit, np.flatnonzero(scale.live)
     record = fit.record

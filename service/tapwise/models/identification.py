@@ -10,6 +10,7 @@ from .description import Finding, describe, describe_nothing
 from .estimators.offsets import held, with_offsets
 from .evidence import RATIO, Evidence
 from .fit import Fit, Setup
+from .holes import wake_of
 from .model import Model
 from .noise import FLOOR
 from .record import Record, Scale
@@ -26,6 +27,9 @@ _FEWEST_MEANS = 256
 _SLOW, _RESOLVED = 1 / 256, 4
 _AS_GOOD = 1.03  # times the error on the finer samples
 _WELL_FITTED = 80.0
+# Samples that a guess of x has reached are left out, if so many others remain, and such a share.
+_FEWEST_CLEAR, _CLEAR_SHARE = 128, 0.25
+_FEW_GUESSES = 0.05  # of the samples of x
 
 
 class _Stage(NamedTuple):
@@ -56,11 +60,18 @@ def _model_of(evidence: Evidence, sample_rate: float | None) -> Model:
     )
 
     stage = _stage(fine, taps=True)
+    guessed = fine.guesses / (fine.guesses + fine.samples)
+    if guessed:
+        clear = fine.clear_of_guesses(wake_of(stage.system))
+        if clear.samples > max(_FEWEST_CLEAR, _CLEAR_SHARE * fine.samples):
+            fine, stage, guessed = clear, _stage(clear, taps=True), 0.0
     for record in coarser:
         stage = _slower(stage, record, fine)
     fit, verdict = stage.choice.fit, judge(stage.choice.fit)
     percent: float | None = verdict.percent
-    if (stage.choice.loop.closed or verdict.percent < _WELL_FITTED) and (runaway := _unstable(stage)):
+    if guessed > _FEW_GUESSES:  # their errors pass through the system, and would pass for an unstable one's
+        warnings.append(doubts.many_holes(guessed))
+    elif (stage.choice.loop.closed or verdict.percent < _WELL_FITTED) and (runaway := _unstable(stage)):
         stage, percent = runaway, None
         fit, verdict = stage.choice.fit, judge(stage.choice.fit)
         warnings.append(

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import signal
 
 from .algebra import energy
+from .holes import in_wake, is_hole
 from .samples import Read
 
 # An error this far below the signal is rounding, and one of exactly 0 has no figure in dB.
@@ -50,6 +51,10 @@ class Reduction:
         return self
 
     @property
+    def samples(self) -> int:
+        return self._d.count
+
+    @property
     def db(self) -> float | None:
         """None if d does not vary, as there is then nothing to reduce."""
         if not 0 < self._d.variance < math.inf or self._error_energy == math.inf:
@@ -66,13 +71,16 @@ class LearningCurve:
         self._counts = np.zeros(len(self._energy))
 
     def add(self, start: int, error: np.ndarray) -> None:
-        stretch = np.arange(start, start + len(error)) // self._width
-        self._energy += np.bincount(stretch, np.abs(error) ** 2, len(self._energy))
+        """NaN does not count."""
+        known = np.flatnonzero(~np.isnan(error))
+        stretch = (start + known) // self._width
+        self._energy += np.bincount(stretch, np.abs(error[known]) ** 2, len(self._energy))
         self._counts += np.bincount(stretch, minlength=len(self._energy))
 
     def points(self) -> tuple[np.ndarray, np.ndarray]:
         """The middle of each stretch in samples, and its mean squared error."""
-        return np.arange(len(self._energy)) * self._width + self._counts / 2, self._energy / self._counts
+        filled = np.flatnonzero(self._counts)
+        return filled * self._width + self._counts[filled] / 2, self._energy[filled] / self._counts[filled]
 
 
 class FixedFit(NamedTuple):
@@ -84,12 +92,19 @@ class FixedFit(NamedTuple):
 
 
 def fixed_fit(read: Read, start: int, stop: int, weights: np.ndarray, delay: int, centred: bool) -> FixedFit:
-    """From `start` to `stop`. A `centred` filter, one with remove_dc, is not held to the offset of d."""
+    """From `start` to `stop`. A `centred` filter, one with remove_dc, is not held to the offset of d.
+
+    A hole in d does not count, and nor does any sample whose taps reach a hole in x.
+    """
     lead = min(start, delay + weights.shape[-1])
     x, d = read(start - lead, stop)
     x, d = np.atleast_2d(x), d[lead:]
-    if centred:
-        x = x - x.mean(axis=1, keepdims=True)
+    holes = is_hole(x)
+    counted = ~(np.isnan(d) | in_wake(holes, delay + weights.shape[-1] - 1)[lead:])
+    if not counted.any():
+        return FixedFit(0, None, 0.0)
+    x = np.where(holes, 0, x - centred * x[:, ~holes].mean(axis=1, keepdims=True))
     response = signal.oaconvolve(x, np.atleast_2d(weights), axes=1).sum(axis=0)
     error = d - np.concatenate([np.zeros(min(delay, x.shape[1])), response])[lead : lead + len(d)]
+    d, error = d[counted], error[counted]
     return FixedFit(len(d), Reduction().add(d, error - centred * error.mean()).db, float(np.var(d)))

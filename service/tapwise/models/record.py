@@ -7,11 +7,13 @@ from typing import Self
 
 import numpy as np
 
-# Each run costs its own starting state, so beyond this many the shortest holes in x are bridged.
+from .holes import bridged, in_wake
+
+# Each run costs its own starting state, so beyond this many the short holes in x are bridged.
 _MOST_RUNS = 16
 _SHORTEST_RUN = 8
-# A hole this short, between equal values of x, held that value.
-_HELD_HOLE = 8
+# A hole this short, between equal values of x, held that value, unless x changes this often in such a time.
+_HELD_HOLE, _HELD_CHANGES = 8, 0.5
 # A signal that varies by less than this share of its size is a constant with rounding errors.
 _ROUNDING = 1e-14
 _EXCERPT_STEPS = 16
@@ -27,6 +29,7 @@ class Run:
     x: np.ndarray
     d: np.ndarray
     known: np.ndarray | None = None  # where d counts; elsewhere it is only a stand-in. None for everywhere
+    guessed: np.ndarray | None = None  # where x is a guess that may be far out. None for nowhere
 
     def __len__(self) -> int:
         return len(self.d)
@@ -54,8 +57,8 @@ class Run:
 
     def between(self, start: int, stop: int) -> "Run":
         rows = slice(max(start - self.start, 0), max(stop - self.start, 0))
-        known = None if self.known is None else self.known[rows]
-        return Run(max(start, self.start), self.x[:, rows], self.d[rows], known)
+        known, guessed = (None if mask is None else mask[rows] for mask in (self.known, self.guessed))
+        return Run(max(start, self.start), self.x[:, rows], self.d[rows], known, guessed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +90,11 @@ class Record:
     def samples(self) -> int:
         """Those that count."""
         return sum(len(run) if run.known is None else int(run.known.sum()) for run in self.runs)
+
+    @property
+    def guesses(self) -> int:
+        """The samples of x that were guessed."""
+        return sum(int(run.guessed.sum()) for run in self.runs if run.guessed is not None)
 
     @property
     def start(self) -> int:
@@ -124,6 +132,16 @@ class Record:
             return replace(run, known=run.mask & ((position < start) | (position >= stop)))
 
         return replace(self, runs=tuple(map(hide, self.runs)))
+
+    def clear_of_guesses(self, wake: int) -> Self:
+        """The same runs, in which d does not count for so many samples after a guess of x."""
+        runs = (
+            run
+            if run.guessed is None
+            else replace(run, known=run.mask & ~in_wake(run.guessed, wake), guessed=None)
+            for run in self.runs
+        )
+        return replace(self, runs=tuple(run for run in runs if run.mask.any()))
 
     def excerpt(self, most: int) -> Self:
         """About `most` consecutive samples in which the most happens; of equals, the latest."""
@@ -176,9 +194,9 @@ def _runs(stretches: Sequence[tuple[int, np.ndarray]]) -> Iterator[Run]:
     breaks = [_breaks(rows[:-1]) for _, rows in stretches]
     widths = sorted((stop - start for found in breaks for start, stop in found), reverse=True)
     room = max(0, _MOST_RUNS - len(stretches))
-    bridged = widths[room] if len(widths) > room else 0
+    widest = max(widths[room], _HELD_HOLE) if len(widths) > room else 0
     for (position, rows), found in zip(stretches, breaks, strict=True):
-        edges = [0, *(edge for hole in found if hole[1] - hole[0] > bridged for edge in hole), rows.shape[1]]
+        edges = [0, *(edge for hole in found if hole[1] - hole[0] > widest for edge in hole), rows.shape[1]]
         for start, stop in zip(edges[::2], edges[1::2], strict=True):
             finite = np.isfinite(rows[:, start:stop])
             whole = np.flatnonzero(finite.all(axis=0))
@@ -189,8 +207,16 @@ def _runs(stretches: Sequence[tuple[int, np.ndarray]]) -> Iterator[Run]:
             if known.all():
                 yield Run(position + start + int(first), part[:-1], part[-1])
             else:
-                filled = np.stack([_bridge(row) for row in part])
-                yield Run(position + start + int(first), filled[:-1], filled[-1], known.all(axis=0))
+                filled, at = np.stack([bridged(row) for row in part]), start + int(first)
+                guessed = np.zeros(rows.shape[1], bool)
+                for a, b in found:
+                    guessed[a:b] = True
+                guessed = guessed[at : at + part.shape[1]]
+                held = np.flatnonzero(~known[:-1].all(axis=0) & ~guessed)
+                whole = np.flatnonzero(known[:-1].all(axis=0))
+                filled[:-1, held] = part[:-1, whole[np.searchsorted(whole, held)]]
+                doubt = guessed if guessed.any() else None
+                yield Run(position + at, filled[:-1], filled[-1], known.all(axis=0), doubt)
 
 
 def _breaks(x: np.ndarray) -> list[tuple[int, int]]:
@@ -198,9 +224,8 @@ def _breaks(x: np.ndarray) -> list[tuple[int, int]]:
     missing = ~np.isfinite(x).all(axis=0)
     edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).tolist()
     inner = [(start, stop) for start, stop in edges if start > 0 and stop < len(missing)]
-    return [(a, b) for a, b in inner if b - a > _HELD_HOLE or (x[:, a - 1] != x[:, b]).any()]
-
-
-def _bridge(row: np.ndarray) -> np.ndarray:
-    at = np.flatnonzero(np.isfinite(row))
-    return np.interp(np.arange(len(row)), at, row[at])
+    if not inner:
+        return []
+    changes = np.count_nonzero((np.abs(np.diff(x)) > 0).any(axis=0)) / len(missing)
+    longest = min(_HELD_HOLE, _HELD_CHANGES / (changes or 1e-9) - 1)
+    return [(a, b) for a, b in inner if b - a > longest or (x[:, a - 1] != x[:, b]).any()]

@@ -1,7 +1,7 @@
 """Turns what users pass as x and d into rows of numbers, or says what is wrong with it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -11,6 +11,8 @@ from .errors import ModelError
 
 # Gives x and d from one sample up to another, so that a record need not be in memory.
 Read = Callable[[int, int], tuple[np.ndarray, np.ndarray]]
+# The samples that do not follow on from the last, in order: how many were lost, or None where a run begins.
+Breaks = Mapping[int, int | None]
 
 _INT16_SCALE = 1 / 32768  # as the filters and the wire have it
 

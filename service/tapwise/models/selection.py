@@ -94,6 +94,10 @@ def _for_simulation(search: Search, plain: Search) -> Fit:
     """
     best = likeliest = search.best
     worth = events(best.record) * _SAMPLES_PER_EVENT
+    if best.record.guesses and not best.system.integrators:
+        # The errors of a guess pass through the system and begin in a hole, where whitening cannot see them.
+        fits = [fit for fit in (*search.fits, *plain.fits) if fit.unknowns <= best.unknowns]
+        return max([best, *fits], key=lambda fit: advantage(fit, likeliest, likeliest.effective_samples))
     if _is_smooth(best.record) and not best.system.integrators:
         # Whitening has raised bands in which x is all but absent, and what it found there is no guide.
         samples = best.effective_samples

@@ -1,4 +1,4 @@
-"""Time and index columns: telling them from signals, and the sample rate that they give."""
+"""A time or index column, and the sample rate that it gives."""
 
 import math
 import re
@@ -6,21 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tapwise.recordings.gaps import COARSE_GAP, Pace
 from tapwise.recordings.table import Block, Column, Notice, RecordingError, Table
 from tapwise.recordings.text.cells import DAY_S
-from tapwise.recordings.units import is_unit, seconds_in, split_unit
+from tapwise.recordings.titles import is_titled_clock, is_titled_time, own_name, titled_unit_s
+from tapwise.recordings.units import seconds_in
 
-_TIME_NAME = re.compile(
-    r"(?<![a-z])(time(stamps?)?|datetime|date|elapsed|epoch|zeit\w*|temps|tiempo|tempo|tijd|tid|czas|čas)(?![a-z])"
-    r"|^(x.value|x.axis|tout|uptime)$|время|时间|時間|시간"
-)
-_INDEX_NAME = re.compile(
-    r"index|idx|samples?([ _]?(no|nr|num|number|index|#))?\.?|seq(uence)?|n[or]\.?|row|#"
-)
-_SIGNAL_NAME = re.compile(r"(ch(an(nel)?)?|in(put)?|out(put)?|ref|[cduvy])[ _]?\d*")
-_FEWEST_ROWS = 3  # to see a ramp in
+__all__ = ["Clock", "Timing", "is_titled_clock"]
+
 _EVEN = 0.1  # a step within this share of the usual one is even
-_GAP = 0.6  # one further off than this is a gap or a restart, and is left out of the rate
+_GAP = 0.6  # one further off than this is left out of the rate, if nearly all are nearer
+_NEARLY_ALL = 0.96
+_FEWEST_STEPS, _RECENT_STEPS = 4, 256
 # Unix time between 2001 and 2096 has a size that gives its unit away.
 _EPOCH_S = (1e9, 4e9)
 _SERIAL_DAYS = (36_526, 73_051)  # 2000 to 2100, as spreadsheets count dates
@@ -32,54 +29,11 @@ def _steps(values: np.ndarray, column: Column) -> np.ndarray:
 
 
 def _usual(steps: np.ndarray) -> float:
-    """The median step; the mean, for a clock too coarse to move on most rows."""
-    return float(np.median(steps) or np.mean(steps)) if len(steps) else 0.0
-
-
-def _name(column: Column) -> str:
-    """The column's own name in lower case, with the words of camelCase set apart."""
-    name = split_unit(column.name)[0].rpartition(".")[2] or column.name
-    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
-
-
-def _titled_unit_s(column: Column) -> float | None:
-    """The unit of time in a title, which may be all that it says: `millis`. A lone `s` is a name."""
-    return seconds_in(column.unit) or (seconds_in(column.name) if len(column.name) > 1 else None)
-
-
-def is_titled_time(column: Column) -> bool:
-    return column.stamps or bool(_TIME_NAME.search(_name(column)) or _titled_unit_s(column))
-
-
-def is_titled_clock(column: Column) -> bool:
-    return is_titled_time(column) or any(
-        _INDEX_NAME.fullmatch(t) for t in (_name(column), column.unit.lower())
-    )
-
-
-def is_clock(column: Column, values: np.ndarray, *, leading: bool) -> bool:
-    """Whether a column that begins with these values counts time or rows."""
-    if column.stamps or column.complex:
-        return column.stamps
-    values = values.real[np.isfinite(values)]
-    steps = np.diff(values)
-    named_t = _name(column) in ("t", "n", "k", "i") and not is_unit(column.unit)
-    if len(values) < _FEWEST_ROWS:
-        return is_titled_clock(column) or named_t
-    if is_titled_clock(column):
-        return bool(max(np.mean(steps >= 0), np.mean(steps <= 0)) >= 0.75)
-    if is_unit(column.unit) or _SIGNAL_NAME.fullmatch(_name(column)):
-        return False
-    usual = np.median(steps)
-    if usual > 0 and np.mean(np.abs(steps - usual) <= 0.01 * usual) >= 0.95:
-        return True
-    # A logger's clock jitters, pauses and may be too coarse to move on every row. Signals seldom only rise.
-    if not (named_t or leading) or np.mean(steps < 0) > 0.002 or values[-1] <= values[0]:
-        return False
-    straight = np.corrcoef(values / np.abs(values).max(), np.arange(len(values)))[0, 1] > 0.995
-    return bool(
-        straight or (np.mean(steps > 0) > 0.99 and (named_t or (not column.name and len(steps) > 16)))
-    )
+    """The median step; for a clock too coarse to move on most rows, the mean without gaps and restarts."""
+    if not (steps > 0).any():
+        return 0.0
+    tick = np.median(steps[steps > 0])
+    return float(np.median(steps) or np.mean(steps[(steps >= 0) & (steps <= COARSE_GAP * tick)]))
 
 
 @dataclass(frozen=True)
@@ -107,10 +61,13 @@ class Clock:
                 "time_backwards", f"{table.source}: {self._column} runs backwards. Sort the rows oldest first"
             )
         self.usual_step = _usual(steps)
+        self.pace = Pace.of(steps, self.usual_step)
         self._unit_s, self._assumed = self._unit(head)
         self._first = self._last = math.nan
+        self._elapsed = 0.0
+        self._recent = np.zeros(0)  # steps, by which a live source's next ones are judged
         self._count, self._sum = 0, 0.0
-        self._regular_count, self._regular_sum = 0, 0.0  # of steps that are no gap or restart
+        self._regular_count, self._regular_sum = 0, 0.0  # of the steps near the usual one
         self._jitter = 0.0  # the furthest that such a step is from the usual one
         self._least, self._most = math.inf, -math.inf
         self._uneven_count = 0
@@ -122,12 +79,23 @@ class Clock:
 
     @property
     def usual_step_s(self) -> float:
-        return self.usual_step * (self._unit_s or 1.0)
+        return self.usual_step * self.unit_s
+
+    @property
+    def unit_s(self) -> float:
+        return self._unit_s or 1.0
+
+    def __str__(self) -> str:
+        return str(self._column)
+
+    def span(self, steps: float) -> str:
+        """So much of this clock, in words."""
+        return f"{steps * self.unit_s:.6g}" + " s" * self.gives_seconds
 
     def _unit(self, head: np.ndarray) -> tuple[float | None, bool]:
         """Seconds in the column's unit, if it has one; and whether that is only assumed."""
         column = self._column
-        stated = 1.0 if column.stamps else _titled_unit_s(column)
+        stated = 1.0 if column.stamps else titled_unit_s(column)
         counts_rows = self.usual_step == 1 and not is_titled_time(column)
         stated = stated or (None if counts_rows else seconds_in(self._table.time_unit))
         if stated or not len(head):
@@ -135,26 +103,37 @@ class Clock:
         for unit in (1.0, 1e-3, 1e-6, 1e-9):
             if _EPOCH_S[0] < head[0] * unit < _EPOCH_S[1]:
                 return unit, False
-        if re.search("date|stamp", _name(column)) and _SERIAL_DAYS[0] < head[0] < _SERIAL_DAYS[1]:
+        if re.search("date|stamp", own_name(column)) and _SERIAL_DAYS[0] < head[0] < _SERIAL_DAYS[1]:
             return DAY_S, False
         # Whole numbers could count rows, milliseconds or ticks. Fractions are seconds by custom.
         unknown = np.all(head == np.round(head)) or column.unit not in ("", "-")
         return None if unknown else 1.0, True
 
-    def follow(self, block: Block) -> np.ndarray:
-        """Takes in the next rows, and returns their seconds since the first (0 if the unit is unknown)."""
-        values = block.values[:, self.index].real
-        opening = math.isnan(self._first)
-        if opening:
-            self._first = self._last = values[0]
-        steps = _steps(np.concatenate([[self._last], values]), self._column)
-        self._last = values[-1]
-        elapsed = (self._sum + np.cumsum(steps)) * (self._unit_s or 0.0)
-        if len(steps) > opening:
-            self._tally(steps[opening:], block.places[opening:])
+    def elapsed(self, block: Block) -> np.ndarray:
+        """Takes in the next rows, and returns how far the column has moved since the first; NaN for none."""
+        timed = block.usable([self.index])
+        values, elapsed = block.values[timed, self.index].real, np.full(len(timed), np.nan)
+        if len(values):
+            if math.isnan(self._first):
+                self._first = self._last = values[0]
+            elapsed[timed] = self._elapsed + np.cumsum(_steps(np.r_[self._last, values], self._column))
+            self._last, self._elapsed = values[-1], elapsed[timed][-1]
         return elapsed
 
-    def _tally(self, steps: np.ndarray, places: np.ndarray) -> None:
+    def follow(self, block: Block) -> np.ndarray:
+        """For a live source: takes in the next rows, and returns which come after a gap or a restart."""
+        opening, before = math.isnan(self._first), self._elapsed
+        steps = np.diff(self.elapsed(block), prepend=before)[opening:]
+        self._recent = np.r_[self._recent, steps][-max(len(steps), _RECENT_STEPS) :]
+        if len(self._recent) >= _FEWEST_STEPS:
+            self.pace = Pace.of(self._recent, _usual(self._recent))
+        breaks = self.pace.suspects(steps)
+        if not breaks.all():
+            self.tally(steps[~breaks], block.places[opening:][~breaks])
+        return np.r_[np.zeros(int(opening), bool), breaks]
+
+    def tally(self, steps: np.ndarray, places: np.ndarray) -> None:
+        """Steps that count for the rate, with the places of the rows that they lead to."""
         self.usual_step = self.usual_step or _usual(steps)  # a live source may have begun with one row
         off = np.abs(steps - self.usual_step)
         regular, uneven = off <= _GAP * self.usual_step, off > _EVEN * self.usual_step
@@ -190,7 +169,7 @@ class Clock:
         table, column = self._table, self._column
         stated = Timing.stated_by(table)
         notices += self.uneven_steps()
-        mostly_regular = self._regular_count >= 0.8 * self._count
+        mostly_regular = self._regular_count >= _NEARLY_ALL * self._count
         span, count = (self._regular_sum, self._regular_count) if mostly_regular else (self._sum, self._count)
         if self._unit_s is None or not 0 < span < math.inf:
             if not table.rate and self._unit_s is None and (is_titled_time(column) or self.usual_step != 1):

@@ -1,118 +1,254 @@
-"""x and d from one file or two."""
+"""x and d from one file, from a file each, or from a file for each run."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from tapwise.recordings.arrangement import are_runs
+from tapwise.recordings.breaks import Breaks
 from tapwise.recordings.formats import open_table
+from tapwise.recordings.pieces import pieces_of
 from tapwise.recordings.resampling import resampled
-from tapwise.recordings.selection import select
+from tapwise.recordings.selection import Selection, select, survey
 from tapwise.recordings.spool import Spool
-from tapwise.recordings.table import Notice, ReadOptions, RecordingError
+from tapwise.recordings.table import Notice, ReadOptions, RecordingError, Table
 from tapwise.recordings.track import Track, read_track
 
 _SAME_RATE = 0.005  # wide enough for two loggers' jitter, and far below the gap between standard rates
+_SAME_RATE_IN_RUNS = 0.02  # which need not stay in step
+_CHUNK = 1 << 16
+
+
+class Stretch(NamedTuple):
+    start: int
+    x: np.ndarray
+    d: np.ndarray
+    after_gap: bool
 
 
 class Recording:
-    """Checked samples of x and d, of equal length, that can be read any number of times."""
+    """Checked samples of x and d, of equal length, that can be read any number of times.
 
-    def __init__(self, tracks: list[Track]) -> None:
-        self._tracks = tracks
-        self.first_row = max(track.first_row for track in tracks)
-        self.samples = min(track.end_row for track in tracks) - self.first_row
+    A missing value is NaN. `breaks` has the samples that do not follow on from the one before: for each, how
+    many were lost, or None where a run begins.
+    """
+
+    def __init__(self, runs: list[list[Track]], notices: list[Notice]) -> None:
+        """Each run is one file's track, or those of a file of x and a file of d."""
+        tracks, first = [track for run in runs for track in run], runs[0]
+        self.first_row = max(track.first_row for track in first)
         self.complex = any(track.selection.complex for track in tracks)
         self.sources = [track.selection.table.source for track in tracks]
-        self.notices = [notice for track in tracks for notice in track.notices]
+        self.notices = notices + [notice for track in tracks for notice in track.notices]
+        self.hints = [hint for track in tracks for hint in track.selection.table.hints]
+        self.title = " + ".join(" → ".join(Path(_source(track)).name for track in run) for run in runs)
         labels = [
-            f"{label} of {Path(track.selection.table.source).name}" if len(tracks) > 1 else label
-            for track in tracks
+            f"{label} of {Path(_source(track)).name}" if len(first) > 1 else label
+            for track in first
             for label in track.selection.labels
         ]
         self.x_labels, self.d_label = labels[:-1], labels[-1]
-        self.d_unit = tracks[-1].selection.columns[-1].unit
-        timing = next((track.timing for track in tracks if track.timing.rate), tracks[0].timing)
+        self.d_unit = first[-1].selection.columns[-1].unit
+        timed = [track for track in tracks if track.timing.rate]
+        timing = (timed or tracks)[0].timing
         self.sample_rate, self.rate_origin = timing.rate, timing.origin
-        if len(tracks) == 2:
-            self._compare(*tracks)
+        for track in timed[1:]:
+            _require_same_rate(timed[0], track, _SAME_RATE if len(runs) == 1 else _SAME_RATE_IN_RUNS)
+        self._pieces = []
+        for run in runs:
+            if not (pieces := pieces_of(run)):
+                raise RecordingError(
+                    "no_data", f"{' and '.join(map(_source, run))} have no usable rows in common"
+                )
+            self._pieces += pieces
+            self.notices += self._compared(*run) if len(run) == 2 else []
+        *self._starts, self.samples = accumulate((piece.rows for piece in self._pieces), initial=0)
+        self.breaks: Breaks = {
+            start: piece.lost
+            for start, piece in zip(self._starts, self._pieces, strict=True)
+            if start and piece.lost != 0
+        }
+        self._broken = np.array(list(self.breaks), int)
 
     @property
     def inputs(self) -> int:
         return len(self.x_labels)
 
+    @property
+    def runs(self) -> int:
+        return list(self.breaks.values()).count(None) + 1
+
     def read(self, start: int = 0, stop: int | None = None) -> tuple[np.ndarray, np.ndarray]:
         """x and d from `start` to `stop`. x is (n,), or (inputs, n) if there are several."""
         stop = self.samples if stop is None else min(stop, self.samples)
-        shifts = [(track.spool, self.first_row - track.first_row) for track in self._tracks]
-        signals = np.hstack([spool.read(start + shift, stop + shift) for spool, shift in shifts]).T.copy()
+        first = bisect_right(self._starts, start) - 1
+        parts = [
+            self._pieces[k].read(max(0, start - self._starts[k]), stop - self._starts[k])
+            for k in range(first, max(bisect_right(self._starts, stop - 1), first + 1))
+        ]
+        signals = np.vstack(parts).T.astype(complex if self.complex else float, order="C")
         return signals[0] if self.inputs == 1 else signals[:-1], signals[-1]
 
-    def _compare(self, x: Track, d: Track) -> None:
-        x_file, d_file = self.sources
-        if self.samples <= 0:
-            raise RecordingError("no_data", f"{x_file} and {d_file} have no usable rows in common")
-        if (
-            x.timing.rate
-            and d.timing.rate
-            and not math.isclose(x.timing.rate, d.timing.rate, rel_tol=_SAME_RATE)
-        ):
-            raise RecordingError(
-                "unequal_rates",
-                f"{x_file} is sampled at {x.timing.rate:g} Hz and {d_file} at {d.timing.rate:g} Hz. "
-                "Resample one to the other's rate",
-            )
-        if x.end_row != d.end_row:
+    def read_apart(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        """The same, with NaN for x at each break too, so that what heeds holes joins nothing across one."""
+        x, d = self.read(start, stop)
+        x[..., self._breaks_in(start, start + len(d))] = np.nan
+        return x, d
+
+    def stretches(self, start: int, stop: int) -> Iterator[Stretch]:
+        """The samples from `start` to `stop` without their holes, in unbroken parts."""
+        lead = min(start, 1)
+        x, d = self.read(start - lead, stop)
+        whole = ~(np.isnan(d) | np.isnan(np.atleast_2d(x)).any(axis=0))
+        follows = np.r_[True, whole[:-1]]
+        follows[self._breaks_in(start - lead, start - lead + len(d))] = False
+        cuts = (
+            np.flatnonzero(~(whole & follows)[lead + 1 :] & (whole[lead + 1 :] | whole[lead:-1])) + lead + 1
+        )
+        for first, last in pairwise([lead, *cuts.tolist(), len(d)]):
+            if first < last and whole[first]:
+                yield Stretch(start - lead + first, x[..., first:last], d[first:last], not follows[first])
+
+    def longest_stretch(self, stop: int) -> tuple[int, int]:
+        """Where the longest one before `stop` starts and stops."""
+        best, first = (0, 0), 0
+        for start in range(0, stop, _CHUNK):
+            for part in self.stretches(start, min(start + _CHUNK, stop)):
+                first = part.start if part.after_gap else first
+                best = max(best, (first, part.start + len(part.d)), key=lambda span: span[1] - span[0])
+        return best
+
+    def _breaks_in(self, start: int, stop: int) -> np.ndarray:
+        """Counted from `start`."""
+        return self._broken[slice(*np.searchsorted(self._broken, [start, stop]))] - start
+
+    def _compared(self, x: Track, d: Track) -> Iterator[Notice]:
+        x_file, d_file = _source(x), _source(d)
+        x_rows, d_rows = (track.end_row + sum(filter(None, track.breaks.values())) for track in (x, d))
+        if x_rows != d_rows and x.end_row != d.end_row:
             detail = f"{x_file} has {x.end_row} samples and {d_file} has {d.end_row}. The longer was cut."
-            self.notices.append(Notice("unequal_lengths", detail))
+            yield Notice("unequal_lengths", detail)
         if x.timing.start_s is not None and d.timing.start_s is not None and self.sample_rate:
             lag = (d.timing.start_s - x.timing.start_s) * self.sample_rate - (d.first_row - x.first_row)
             if abs(lag) > 0.5:
                 detail = f"{d_file} starts {lag:+.6g} samples from {x_file}. Their rows were paired in order."
-                self.notices.append(Notice("unequal_starts", detail))
+                yield Notice("unequal_starts", detail)
+
+
+def _source(track: Track) -> str:
+    return track.selection.table.source
+
+
+def _require_same_rate(first: Track, other: Track, tolerance: float) -> None:
+    if not math.isclose(first.timing.rate or 0, other.timing.rate or 0, rel_tol=tolerance):
+        raise RecordingError(
+            "unequal_rates",
+            f"{_source(first)} is sampled at {first.timing.rate:g} Hz and {_source(other)} at "
+            f"{other.timing.rate:g} Hz. Resample one to the other's rate",
+        )
 
 
 @contextmanager
 def open_recording(
-    x_path: str | PathLike[str],
-    d_path: str | PathLike[str] | None = None,
-    *,
+    *paths: str | PathLike[str],
     x: Sequence[str] = (),
     d: str | None = None,
     iq: bool = False,
     rows: slice = slice(None),
     resample: bool = False,
+    runs: bool | None = None,
+    missing: Sequence[float] | None = None,
+    outputs: Sequence[str] = (),
     options: ReadOptions | None = None,
 ) -> Iterator[Recording]:
     """Reads and checks a recording, and holds it in a temporary file until the block ends.
 
     `x` and `d` pick columns by name, or else by number from 1. With `iq` each signal is that column and the
-    next. `rows` counts the table's rows from 0. `resample` puts rows at uneven times on an even grid.
+    next. `rows` counts each table's rows from 0. `resample` puts rows at uneven times on an even grid. `runs`
+    says whether two files are runs, or x and d. `missing` are the numbers that mark a hole, if not the
+    customary ones. No default takes one of the `outputs`, which are all that get a model, for x.
     """
-    options = options or ReadOptions()
-    inputs: list[str | None] = list(x) or [None]
-    files = [(x_path, [*inputs, d])] if d_path is None else [(x_path, inputs), (d_path, [d])]
+    files = [Path(path) for path in paths]
+    inputs: list[str | None] = [*x] or [None]
+    if runs is False and len(files) > 2:
+        raise RecordingError("bad_option", f"{len(files)} files can only be runs, so leave out --no-runs")
     with ExitStack() as stack:
-
-        def new_spool(width: int, is_complex: bool = False) -> Spool:
-            return stack.enter_context(closing(Spool(width, complex if is_complex else float)))
-
-        tracks = []
-        for path, wanted in files:
-            channels = options.channels or len(wanted) * (2 if iq else 1)
-            # Columns that are not used may hold anything, so NumPy is kept quiet about them.
-            with (
-                open_table(Path(path), replace(options, channels=channels)) as table,
-                np.errstate(all="ignore"),
-            ):
-                selection = select(table, wanted, iq=iq)
-                times = new_spool(1) if resample else None
-                track = read_track(selection, rows, new_spool(len(wanted), selection.complex), times)
-            tracks.append(
-                resampled(track, times, new_spool(len(wanted), selection.complex)) if times else track
+        reader = _Reader(stack, iq, rows, resample, missing, options or ReadOptions())
+        notices: list[Notice] = []
+        if runs is None and len(files) > 2 and reader.are_pairs(files, [*inputs, d]):
+            raise RecordingError(
+                "too_few_signals",
+                f"{files[0]} does not hold both x and d. If the files are each run's x and d, pass --runs",
             )
-        yield Recording(tracks)
+        if runs is None and len(files) == 2:
+            with reader.table(files[0], inputs) as first, reader.table(files[1], [d]) as second:
+                runs = are_runs([first, second], x, d, iq, notices)
+        if (len(files) == 2 and not runs) or (runs and reader.are_pairs(files, [*inputs, d])):
+            pairs = zip(files[::2], files[1::2], strict=True)
+            tracks = [[reader.track(x_file, inputs), reader.track(d_file, [d])] for x_file, d_file in pairs]
+        else:
+            tracks = [[reader.track(files[0], [*inputs, d], outputs)]]
+            tracks += [[reader.track_like(file, tracks[0][0].selection)] for file in files[1:]]
+        if len(tracks) > 1:
+            hint = " To take x from the first and d from the second, pass --no-runs." * (len(files) == 2)
+            detail = f"The {len(files)} files were fitted as {len(tracks)} runs of one system.{hint}"
+            notices.append(Notice("several_runs", detail))
+        yield Recording(tracks, notices)
+
+
+@dataclass(frozen=True)
+class _Reader:
+    spools: ExitStack
+    iq: bool
+    rows: slice
+    resample: bool
+    missing: Sequence[float] | None
+    options: ReadOptions
+
+    @contextmanager
+    def table(self, path: Path, wanted: Sequence[str | None]) -> Iterator[Table]:
+        channels = self.options.channels or len(wanted) * (2 if self.iq else 1)
+        options = replace(self.options, channels=channels, wanted=tuple(wanted))
+        # Columns that are not used may hold anything, so NumPy is kept quiet about them.
+        with open_table(path, options) as table, np.errstate(all="ignore"):
+            yield table
+
+    def are_pairs(self, files: list[Path], wanted: Sequence[str | None]) -> bool:
+        """Whether runs come as a file of x and a file of d each, since no file holds both."""
+        if len(files) % 2:
+            return False
+        with self.table(files[0], wanted[:-1]) as table:
+            signals = len(survey(table, set()).signals)
+        return signals < len(wanted) * (2 if self.iq else 1) and not self.options.raw
+
+    def track(self, path: Path, wanted: Sequence[str | None], besides: Sequence[str] = ()) -> Track:
+        with self.table(path, wanted) as table:
+            return self._read(
+                select(table, wanted, iq=self.iq, missing=self.missing, besides=besides, look_ahead=True)
+            )
+
+    def track_like(self, path: Path, first: Selection) -> Track:
+        """The same signals as in the first run: by name where they have one, as the order may differ."""
+        names = [column.name for column in first.table.columns]
+        wanted = [c.name if c.name and names.count(c.name) == 1 else str(c.number) for c in first.columns]
+        with self.table(path, wanted) as table:
+            if not any(column.name for column in table.columns):
+                wanted = [str(column.number) for column in first.columns]
+            return self._read(select(table, wanted, iq=len(first.signals[0]) == 2, missing=self.missing))
+
+    def _read(self, selection: Selection) -> Track:
+        def new_spool() -> Spool:
+            spool = Spool(len(selection.signals), complex if selection.complex else float)
+            return self.spools.enter_context(closing(spool))
+
+        with closing(Spool(2, float)) as times:
+            track = read_track(selection, self.rows, new_spool(), times, even=not self.resample)
+            return resampled(track, times, new_spool()) if self.resample else track

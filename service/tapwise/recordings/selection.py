@@ -4,17 +4,26 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from tapwise.recordings.clock import Clock, is_clock, is_titled_clock
+from tapwise.recordings.bookkeeping import find_clocks, find_run_column
+from tapwise.recordings.clock import Clock
+from tapwise.recordings.marks import without_marks
+from tapwise.recordings.pairing import reconsidered
+from tapwise.recordings.quality import Code, find_codes
+from tapwise.recordings.relation import Relations
 from tapwise.recordings.table import Block, Column, Notice, RecordingError, Table
+from tapwise.recordings.titles import are_iq
 from tapwise.recordings.units import split_unit
 
 _INPUT_NAMES = ("u", "input", "in", "x", "ref", "reference", "excitation", "far", "tx")
 _OUTPUT_NAMES = ("d", "y", "output", "out", "desired", "response", "mic", "rx")
 _LISTED_COLUMNS = 12
+LOOK_AHEAD = 1 << 20  # values
 
 
 @dataclass(frozen=True)
@@ -24,6 +33,7 @@ class Selection:
     table: Table
     signals: list[list[int]]
     clock: Clock | None
+    run: int | None = None  # the column that numbers the runs
 
     @property
     def needed(self) -> list[int]:
@@ -45,41 +55,86 @@ class Selection:
         return [" + j·".join(str(self.table.columns[index]) for index in signal) for signal in self.signals]
 
     def samples(self, block: Block) -> np.ndarray:
-        """The block's signals, as (rows, signals)."""
+        """The block's signals, as (rows, signals), with NaN for whatever is no measurement."""
         values = block.values * [column.scale for column in self.table.columns]
         parts = [
             values[:, s[0]] if len(s) == 1 else values[:, s[0]] + 1j * values[:, s[1]] for s in self.signals
         ]
         samples = np.stack(parts, axis=1)
+        for place, signal in enumerate(self.signals):
+            samples[~block.usable(signal + ([self.clock.index] if self.clock else [])), place] = np.nan
         return samples if self.complex else samples.real
 
 
-def select(table: Table, wanted: Sequence[str | None], *, iq: bool = False) -> Selection:
-    """A signal for each entry of `wanted`: a name, a number from 1, or None for the next that is free."""
-    head = table.peek().values
-    clocks = [] if table.signals_only else _clocks(table, head)
-    named = [None if key is None else _find(table, key) for key in wanted]
-    for index in set(named) & set(clocks):
-        assert index is not None
-        column = table.columns[index]
-        if is_titled_clock(column):
-            raise _refusal("bad_column", table, f"{column} is time or an index, not a signal")
-        clocks.remove(index)
-        detail = f"{table.source}: {column} rises steadily, like time or an index. It was used as asked."
-        table.notices.append(Notice("ramp_as_signal", detail))
+def select(
+    table: Table,
+    wanted: Sequence[str | None],
+    *,
+    iq: bool = False,
+    missing: Sequence[float] | None = None,
+    besides: Sequence[str] = (),
+    look_ahead: bool = False,
+) -> Selection:
+    """A signal for each entry of `wanted`: a name, a number from 1, or None for the next that is free.
 
-    candidates = [index for index in range(len(table.columns)) if index not in clocks]
+    From here on the table's blocks have NaN for marks: the `missing` ones, or by default the customary ones.
+    No default takes a column that is named `besides`. With `look_ahead`, which a live source cannot afford,
+    a default pair is checked against the data.
+    """
+    named = [None if key is None else find_column(table, key) for key in wanted]
+    spoken_for = set()
+    for key in besides if None in named else ():
+        with suppress(RecordingError):  # which that signal's own turn will tell
+            spoken_for.add(find_column(table, key))
+    roles = survey(table, {index for index in named if index is not None} | spoken_for)
+    candidates = [index for index in roles.signals if index in named or index not in spoken_for]
+    table.blocks = without_marks(table, roles.signals, roles.codes, missing)
+    open_x, open_d = named[0] is None, named[-1] is None
     if not table.ordered and len(named) > 1:
         named = _by_custom(table, named, candidates)
+    if not iq and open_x and open_d and is_iq(table, candidates, len(named)):
+        iq = True
+        detail = (
+            f"{table.source}: by their names the columns are I and Q, so each pair is one complex signal."
+        )
+        table.notices.append(Notice("iq_columns", detail))
     signals = _fill(table, named, candidates, 2 if iq else 1)
-    if table.ordered and len(wanted) == 2 and not any(wanted):
-        _check_order(table, *(table.columns[signal[0]] for signal in signals))
-    return Selection(table, signals, _clock_for(table, head, clocks, signals))
+    if len(named) == 2 and (open_x or open_d) and not (iq or table.signals_only):
+        (x,), (d,) = signals
+        data = None
+        if look_ahead and not np.iscomplexobj(values := table.look_ahead(LOOK_AHEAD)):
+            data = Relations(values, whole=values.size < LOOK_AHEAD)
+        xs, ds = candidates if open_x else [x], candidates if open_d else [d]
+        signals = [[index] for index in reconsidered(table, (x, d), xs, ds, data)]
+    return Selection(table, signals, _clock_for(table, table.peek().values, roles.clocks, signals), roles.run)
 
 
-def _clocks(table: Table, head: np.ndarray) -> list[int]:
-    with np.errstate(all="ignore"):
-        return [i for i, column in enumerate(table.columns) if is_clock(column, head[:, i], leading=i == 0)]
+class Survey(NamedTuple):
+    """What each of a table's columns is for."""
+
+    signals: list[int]
+    clocks: list[int]
+    codes: list[Code]
+    run: int | None
+
+
+def survey(table: Table, named: set[int]) -> Survey:
+    """A column that the user has `named` is a signal, whatever it looks like."""
+    head = table.peek().values
+    clocks, run = find_clocks(table, head), find_run_column(table, head)
+    for index in sorted(named & set(clocks)):
+        clocks.remove(index)
+        detail = f"{table.source}: {table.columns[index]} looks like time or an index. It was used as asked."
+        table.notices.append(Notice("ramp_as_signal", detail))
+    codes, run = find_codes(table.columns, head, named), None if run in named else run
+    kept = {*clocks, run, *(code.index for code in codes)}
+    return Survey([index for index in range(len(table.columns)) if index not in kept], clocks, codes, run)
+
+
+def is_iq(table: Table, candidates: list[int], signals: int) -> bool:
+    """Whether the first columns are titled as the I and Q of so many signals."""
+    columns = [table.columns[index] for index in candidates[: 2 * signals]]
+    return len(columns) == 2 * signals and all(map(are_iq, columns[::2], columns[1::2]))
 
 
 def _refusal(code: str, table: Table, cause: str) -> RecordingError:
@@ -92,7 +147,7 @@ def _squeezed(name: str) -> str:
     return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
-def _find(table: Table, key: str) -> int:
+def find_column(table: Table, key: str) -> int:
     def loosely(*names: str) -> bool:
         return any(
             _squeezed(key) in (_squeezed(name), _squeezed(split_unit(name)[0])) for name in names if name
@@ -145,21 +200,12 @@ def _fill(table: Table, named: list[int | None], candidates: list[int], width: i
             signals.append(signal_from(index))
     if any(len(signal) < width for signal in signals):
         held = f"{len(candidates)} signal{'' if len(candidates) == 1 else 's'}"
-        besides = " besides time or an index" if len(candidates) < len(table.columns) else ""
+        besides = " besides time, an index or the like" if len(candidates) < len(table.columns) else ""
         hint = " (identify also takes x and d from a file each)" if len(named) > 1 else ""
         raise _refusal(
             "too_few_signals", table, f"found {held}{besides}, and needs {width * len(named)}{hint}"
         )
     return signals
-
-
-def _check_order(table: Table, x: Column, d: Column) -> None:
-    x_name, d_name = (split_unit(column.name)[0].lower() for column in (x, d))
-    if x_name in _OUTPUT_NAMES and d_name in _INPUT_NAMES:
-        detail = (
-            f"{table.source}: x is {x} and d is {d}, but the names suggest the reverse. Pass --x and --d."
-        )
-        table.notices.append(Notice("column_order", detail))
 
 
 def _clock_for(table: Table, head: np.ndarray, clocks: list[int], signals: list[list[int]]) -> Clock | None:

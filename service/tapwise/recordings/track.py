@@ -1,75 +1,94 @@
-"""One pass over a table: the chosen signals, checked and spooled."""
+"""One pass over a table: the chosen signals, checked and spooled, with the places where they break off."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from tapwise.recordings.breaks import Breaks, find_breaks
 from tapwise.recordings.clock import Timing
+from tapwise.recordings.holes import Holes
 from tapwise.recordings.selection import Selection
 from tapwise.recordings.spool import Spool
-from tapwise.recordings.table import Block, Notice, RecordingError, Table
+from tapwise.recordings.table import Block, Divider, Notice, RecordingError, Table
 
 
 @dataclass(frozen=True)
 class Track:
     selection: Selection
-    spool: Spool
+    spool: Spool  # NaN where a value is missing
     first_row: int  # the table's row, from 0, at which the spool begins
+    breaks: Breaks  # by the spool's rows
     timing: Timing
     notices: list[Notice]
+    has_text: bool = False  # lines of it among the rows, which count as rows
 
     @property
     def end_row(self) -> int:
         return self.first_row + self.spool.rows
 
 
-def read_track(selection: Selection, rows: slice, spool: Spool, times: Spool | None) -> Track:
+def read_track(selection: Selection, rows: slice, spool: Spool, times: Spool, *, even: bool) -> Track:
     """Unusable rows at either end are left out and reported. Between usable rows they are a hole.
 
-    The signals go to `spool`, and each row's time to `times`, if that is wanted and the table has it.
+    The signals go to `spool`, and each row's time and place to `times`, if the table has a clock. Rows are
+    to be `even` unless they will be resampled.
     """
-    table, needed = selection.table, selection.needed
-    first_row = None
-    before, after = _Unusable(), _Unusable()
+    table, clock, holes = selection.table, selection.clock, Holes(selection)
+    dividers: dict[int, tuple[int, Divider]] = {}
+    run = math.nan
     for row, block in _within(table, rows):
-        usable = block.usable(needed)
-        good = np.flatnonzero(usable)
-        if not len(good):
-            (before if first_row is None else after).add(selection, block, row)
+        usable = block.usable(selection.needed)
+        _refuse_another_table(block, row, usable, holes)
+        holes.add(block, row, usable)
+        if holes.first_usable is None:
             continue
-        start = int(good[0]) if first_row is None else 0
-        stop = start + _leading(usable[start:])
-        if first_row is None:
-            first_row = row + start
-            before.add(selection, block[:start], row)
-        hole_first = after.count > 0
-        after.add(selection, block[stop:], row + stop)
-        if hole_first or good[-1] >= stop:
+        block, first = block[max(0, holes.first_usable - row) :], spool.rows
+        spool.append(selection.samples(block))
+        if clock:
+            times.append(np.column_stack([clock.elapsed(block), block.places]))
+        for place, divider in block.dividers.items():
+            if block.places[0] <= place <= block.places[-1]:
+                dividers[first + int(np.searchsorted(block.places, place))] = place, divider
+        if selection.run is not None:
+            starts, run = _new_runs(block.values[:, selection.run].real, run)
+            dividers |= {first + at: (int(block.places[at]), Divider.RUN) for at in starts}
+    if holes.first_usable is None:
+        assert holes.after is not None
+        raise RecordingError("no_data", f"{holes.after.fault}, and no row is usable")
+    spool.rows -= holes.after.rows if holes.after else 0
+    times.rows = min(times.rows, spool.rows)
+    dividers = {row: divider for row, divider in dividers.items() if 0 < row < spool.rows}
+
+    notices = [*table.notices, *holes.notices(spool.rows)]
+    breaks = find_breaks(table, clock, times, dividers, notices, even=even)
+    timing = clock.timing(notices) if clock else Timing.stated_by(table)
+    has_text = any(divider is Divider.TEXT for _, divider in dividers.values())
+    return Track(selection, spool, holes.first_usable, breaks, timing, notices, has_text)
+
+
+def _new_runs(numbers: np.ndarray, before: float) -> tuple[list[int], float]:
+    """The rows at which the run's number changes, and the last number."""
+    rows = np.flatnonzero(np.isfinite(numbers))
+    known = np.r_[before, numbers[rows]]
+    return rows[np.abs(np.diff(known)) > 0].tolist(), float(known[-1])
+
+
+def _refuse_another_table(block: Block, row: int, usable: np.ndarray, holes: Holes) -> None:
+    """Its columns mean something else, so it is no further run."""
+    for place, divider in block.dividers.items():
+        at = int(np.searchsorted(block.places, place))
+        between = usable[at:].any() and (usable[:at].any() or holes.first_usable is not None)
+        if divider is Divider.TABLE and between and block.places[0] <= place:
+            if at:
+                holes.add(block[:at], row, usable[:at])
+            assert holes.after is not None
             raise RecordingError(
                 "hole",
-                f"{after.fault}. Mend it, or pick rows on one side, as in --rows {first_row}:{after.row}",
+                f"{holes.after.fault}, and seems to head another table. Pick rows on one side, as in "
+                f"--rows {holes.first_usable}:{holes.after.row}",
             )
-        spool.append(selection.samples(block[start:stop]))
-        if selection.clock:
-            elapsed = selection.clock.follow(block[start:stop])
-            if times:
-                times.append(elapsed)
-    if first_row is None:
-        raise RecordingError("no_data", f"{before.fault}, and no row is usable")
-
-    notices = list(table.notices)
-    if before.count:
-        notices.append(Notice("rows_skipped", f"{before.fault}. Left out {before} at the start."))
-    if after.count:
-        code = "unequal_lengths" if after.partly_filled else "rows_skipped"
-        notices.append(Notice(code, f"{after.fault}. Left out {after} at the end."))
-    timing = selection.clock.timing(notices) if selection.clock else Timing.stated_by(table)
-    return Track(selection, spool, first_row, timing, notices)
-
-
-def _leading(flags: np.ndarray) -> int:
-    return len(flags) if flags.all() else int(np.argmin(flags))
 
 
 def _within(table: Table, rows: slice) -> Iterator[tuple[int, Block]]:
@@ -88,22 +107,3 @@ def _within(table: Table, rows: slice) -> Iterator[tuple[int, Block]]:
         table.notices.append(
             Notice("fewer_rows", f"{table.source} has {seen} rows, not the {stop} asked for.")
         )
-
-
-@dataclass
-class _Unusable:
-    """A run of rows that lack a needed value."""
-
-    count: int = 0
-    row: int = 0
-    fault: str = ""
-    partly_filled: bool = False
-
-    def add(self, selection: Selection, block: Block, row: int) -> None:
-        if len(block.places) and not self.count:
-            self.row, self.fault = row, selection.table.fault(block, 0, selection.needed)
-            self.partly_filled = len({bool(block[:1].usable(signal)[0]) for signal in selection.signals}) > 1
-        self.count += len(block.places)
-
-    def __str__(self) -> str:
-        return "1 row" if self.count == 1 else f"{self.count} rows"

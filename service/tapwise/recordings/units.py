@@ -20,6 +20,13 @@ _OTHER_UNIT = re.compile(
     r"[pnuµμmckMG]?(V|A|W|N|Pa|g|m|Hz|T|Ohm|Ω|bar|Nm)(/\w+(\^?[2²])?)?|°\w?|%|-"
     r"|(?i:volts?|amp(ere)?s?|watts?|newtons?|deg\w*|rad(/s)?|rpm|db\w?|counts?|sequence|units?|a\.u\.)"
 )
+# So much for each unit of time, which is no unit of time: `rad_s`, `l/min`, `counts per sec`.
+_PER_TIME = re.compile(
+    r"(?P<name>.*?)[_\s,.-]*(?<![^\W_])(?P<amount>rad(ian)?s?|deg(ree)?s?|°\w?|revs?|[cmkuµμ]?m[23²³]?"
+    r"|ft|mi|[mku]?[gl]|lbs?|gal|bbl|k?mol|[km]?(?:bit|byte)s?|counts?|[^\W_]+(?=[_ ]per[_ ]))"
+    r"(?:[_ ]per[_ ]|\s*/\s*|_)(?P<time>[^\W\d_]+)",
+    re.I,
+)
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\s*")
 _TRAILING = re.compile(r"(.*?)(?:(?:^|\s)in\s+|\s*/\s*|[_\s,.-]+|(?<=[a-z])(?=[A-Z]))([^\W\d_]+)")
 
@@ -47,6 +54,8 @@ def split_unit(title: str) -> tuple[str, str]:
     """The name and unit in a title such as `Time (ms)`, `U [V]`, `t/s`, `time_us` or `C1 in V`."""
     if match := _BRACKETED.fullmatch(title):
         return match[1], match[2].strip()
+    if (match := _PER_TIME.fullmatch(title)) and seconds_in(match["time"]):
+        return match["name"], f"{match['amount']}/{match['time']}"
     match = _TRAILING.fullmatch(title)
     if match and (seconds_in(match[2]) or _OTHER_UNIT.fullmatch(match[2])):
         return match[1], match[2]

@@ -51,6 +51,7 @@ class Saved(NamedTuple):
 
 class Timeline:
     def __init__(self, saved: Saved, acked: int | None = None) -> None:
+        self._clear_at = 0
         self._stand_at(saved.latest)
         self._base = saved.base
         self._journal = saved.journal

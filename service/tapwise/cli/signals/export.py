@@ -96,7 +96,7 @@ def write_residual(path: Path, errors: Spool, rate: float | None) -> str:
             wav_rate, remark = _wav_rate(rate, 1 + is_complex)
             with soundfile.SoundFile(file, "w", wav_rate, 1 + is_complex, "FLOAT", format="WAV") as sound:
                 for error in blocks:
-                    sound.write(_real_columns(error))
+                    sound.write(_real_columns(np.where(np.isnan(error), 0, error)))  # a hole is silence
         elif suffix == ".npy":
             header = {"descr": dtype.str, "fortran_order": False, "shape": (errors.rows,)}
             np.lib.format.write_array_header_1_0(file, header)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
@@ -17,11 +18,12 @@ from tapwise.cli.signals.wording import in_db
 from tapwise.filters import FilterError, algorithms, cost
 from tapwise.models.filter_choice import checked, choose
 from tapwise.models.identify import identify_record
-from tapwise.recordings import Recording
+from tapwise.recordings import Notice, Recording
 from tapwise.recordings.spool import Spool
 from tapwise_client import Client, RefusedError
 
 _COMPARISON_WORK = 6e11  # in nlms taps times samples: about a minute
+_TAG_CHARACTERS = 40
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,20 @@ class Targets:
     plot: Path | None
     model: Path | None
 
-    def check(self, sources: list[Path | None]) -> None:
+    def check(self, sources: list[Path]) -> None:
         export.check_target(self.weights, export.WEIGHT_FORMATS, sources)
         export.check_target(self.residual, export.RESIDUAL_FORMATS, [*sources, self.weights])
         export.check_target(self.plot, export.PLOT_FORMATS, sources)
         export.check_target(self.model, export.MODEL_FORMATS, [*sources, self.weights])
+
+    def for_each(self, outputs: list[str]) -> list["Targets"]:
+        """`m.json` as `m-y1.json` and `m-y2.json`. A lone output needs none of its own."""
+        tags = [re.sub(r"\W+", "_", output).strip("_")[:_TAG_CHARACTERS] for output in outputs]
+        if not all(tags) or len({tag.casefold() for tag in tags}) < len(tags):
+            tags = [str(number) for number in range(1, len(tags) + 1)]
+        paths = self.weights, self.residual, self.plot, self.model
+        each = [Targets(*(path and path.with_stem(f"{path.stem}-{tag}") for path in paths)) for tag in tags]
+        return each if len(outputs) > 1 else []
 
 
 class Identification:
@@ -50,7 +61,10 @@ class Identification:
         given = shape | given
         checked(given)
         self._recording, self._schedule = recording, schedule
-        self._choice = choose(recording.read, given, max(1, schedule.training))
+        first, last = recording.longest_stretch(max(1, schedule.training))
+        if first == last:
+            raise CommandError(f"{recording.title} has no row with both x and d to learn from")
+        self._choice = choose(lambda a, b: recording.read(first + a, first + b), given, last - first)
         self._spools = ExitStack()
 
     def close(self) -> None:
@@ -115,12 +129,13 @@ class Identification:
         stack: ExitStack,
     ) -> Outcome:
         errors = stack.enter_context(closing(Spool(1, complex if self._recording.complex else float)))
-        with open_session(client, f"identify {_title(self._recording)}", settings, keep=keep) as session:
+        with open_session(client, f"identify {self._recording.title}", settings, keep=keep) as session:
             return run(session, self._recording, self._schedule, errors, advance)
 
     def _report(self, outcome: Outcome, comparison: list[Entry]) -> Report:
         recording, rate = self._recording, outcome.settings["sample_rate"]
-        model = identify_record(recording.read, recording.samples, rate, max(1, self._schedule.training))
+        learned = max(1, self._schedule.training)
+        model = identify_record(recording.read, recording.samples, rate, learned, recording.breaks)
         return Report(
             recording, model, self._choice, self._schedule, outcome, final_fit(recording, outcome), comparison
         )
@@ -130,11 +145,32 @@ def _rank(reduction_db: float | None) -> float:
     return math.inf if reduction_db is None else -reduction_db
 
 
-def _title(recording: Recording) -> str:
-    return " → ".join(Path(source).name for source in recording.sources)
+def deliver(reports: list[Report], targets: Targets, own: list[Targets], *, as_json: bool) -> None:
+    """A report for each output. The last stands where a lone one does, and each goes to its `own` targets."""
+    written = [line for each in zip(reports, own, strict=False) for line in _write(*each)]
+    written += _write(reports[-1], targets)
+    if as_json:
+        documents = [report.as_json() for report in reports]
+        print(json.dumps(documents[-1] | ({"outputs": documents} if own else {}), allow_nan=False))
+    else:
+        told: set[Notice] = set()
+        for report in reports:
+            heading = (
+                [*[""] * (report is not reports[0]), f"Model of {report.recording.d_label}"] if own else []
+            )
+            out.print("\n".join(map(printable, heading + report.lines())))
+            for notice in report.warnings:
+                if notice not in told:
+                    warn(notice)
+            told |= set(report.recording.notices)
+            for notice in report.filter_warnings:
+                if notice.code != "poor_weights" or targets.weights:  # the report has said so
+                    warn(notice, "Warning, of the adaptive filter")
+    for line in written:
+        err.print(printable(line))
 
 
-def deliver(report: Report, targets: Targets, *, as_json: bool) -> None:
+def _write(report: Report, targets: Targets) -> list[str]:
     outcome, settings = report.outcome, report.outcome.settings
     written = []
     if targets.model:
@@ -148,17 +184,7 @@ def deliver(report: Report, targets: Targets, *, as_json: bool) -> None:
     if targets.plot:
         _draw(targets.plot, report)
         written.append(f"Wrote the plot to {targets.plot}")
-    if as_json:
-        print(json.dumps(report.as_json(), allow_nan=False))
-    else:
-        out.print("\n".join(map(printable, report.lines())))
-        for notice in report.warnings:
-            warn(notice)
-        for notice in report.filter_warnings:
-            if notice.code != "poor_weights" or targets.weights:  # the report has said so
-                warn(notice, "Warning, of the adaptive filter")
-    for line in written:
-        err.print(printable(line))
+    return written
 
 
 def _draw(path: Path, report: Report) -> None:
@@ -180,7 +206,7 @@ def _draw(path: Path, report: Report) -> None:
     )
     inputs = labels if recording.inputs > 1 else ()
     names: dict[str, Any] = {
-        "title": printable(_title(recording)),
+        "title": printable(recording.title),
         "d_unit": printable(recording.d_unit or ""),
     }
     draw(

@@ -37,6 +37,12 @@ XOption = Annotated[
 DOption = Annotated[str | None, option("--d", READING, "The measured output's column.", "COL")]
 DsOption = Annotated[list[str] | None, option("--d", READING, "The measured output's column.", "COL")]
 IqOption = Annotated[bool, option("--iq", READING, "Each signal is two columns side by side: I, then Q.")]
+MissingOption = Annotated[
+    list[str] | None,
+    option(
+        "--missing", READING, "A number that marks a missing reading. Default: -9999 and the like.", "N|none"
+    ),
+]
 RawOption = Annotated[
     str | None,
     option("--raw", READING, "Bare interleaved samples of this type: int16, float32, cu8, cf32...", "TYPE"),
@@ -96,6 +102,14 @@ def one_output(d: list[str] | None) -> str | None:
             f"--d is given {len(d)} times, but a session has one output: run this once for each"
         )
     return d[0] if d else None
+
+
+def marks(missing: list[str] | None) -> list[float] | None:
+    """The numbers that `--missing` names; None for the customary ones."""
+    try:
+        return [float(word) for word in missing if word.lower() != "none"] if missing else None
+    except ValueError:
+        raise CommandError(f"--missing takes a number or none, not {' and '.join(missing or ())}") from None
 
 
 def filter_settings(

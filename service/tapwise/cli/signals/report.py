@@ -15,6 +15,8 @@ from tapwise.models.model import Model
 from tapwise.recordings import Notice, Recording
 
 _MISLEADING = "do not describe the system, so go by the model"
+_NO_GOOD_MODEL = {"poor_fit", "no_relation", "silent_input", "silent_output", "feedback"}
+_LEAST_JUDGED = 0.1  # of the second half
 # What the filter's warnings say of the signals holds only if the model, which saw all of them, agrees.
 _CONFIRMED_BY = {
     "silent_input": {"silent_input"},
@@ -47,7 +49,9 @@ class Report:
     @property
     def warnings(self) -> list[Notice]:
         """Of the recording and the model."""
-        return [*self.recording.notices, *(Notice(**warning) for warning in self.model.warnings)]
+        of_model = [Notice(**warning) for warning in self.model.warnings]
+        failed = any(notice.code in _NO_GOOD_MODEL for notice in of_model)
+        return [*self.recording.notices, *of_model, *(self.recording.hints if failed else ())]
 
     @property
     def filter_warnings(self) -> list[Notice]:
@@ -55,6 +59,9 @@ class Report:
         # With an automatic delay, no one set of weights is meant to hold throughout.
         fixed = None if outcome.settings["delay"] == "auto" else fit.reduction_db
         quiet = fit.d_variance < QUIET_SHARE * outcome.d_variance
+        if self._too_broken:
+            detail = "Holes or gaps come too often for a filter of this length to be judged. Go by the model."
+            return [Notice("too_many_holes", detail)]
         found = doubt(self.recording.samples, outcome.weights.size, outcome.reduction_db, fixed, quiet)
         explained = found is None or (found.code == "poor_fit" and outcome.warnings)
         notices = outcome.warnings + ([Notice(*found)] if found and not explained else [])
@@ -66,6 +73,10 @@ class Report:
         return [notice for notice in confirmed if notice.code not in told]
 
     @property
+    def _too_broken(self) -> bool:
+        return self.outcome.judged < _LEAST_JUDGED * (self.recording.samples - self.schedule.half)
+
+    @property
     def _weights_mislead(self) -> bool:
         steady = self.outcome.settings["delay"] != "auto"
         return steady and weights_mislead(self.fit.reduction_db, self.model.fit_percent)
@@ -75,6 +86,7 @@ class Report:
         document = {
             "model": self.model.to_json(),
             "samples": recording.samples,
+            "runs": recording.runs,
             "sample_rate": settings["sample_rate"],
             "delay": outcome.delay,
             "weights": weights_json(outcome.weights),
@@ -107,7 +119,8 @@ class Report:
 
         source = {
             "Recording": f"{' and '.join(recording.sources)}: {recording.samples} samples"
-            + (f" from row {recording.first_row}" if recording.first_row else ""),
+            + (f" from row {recording.first_row}" if recording.first_row else "")
+            + (f" in {recording.runs} runs" if recording.runs > 1 else ""),
             "Input x": ", ".join(recording.x_labels),
             "Output d": recording.d_label,
             "Sample rate": f"{rate:.9g} Hz, {origin}" if rate else "not known (--rate sets it)",
@@ -127,6 +140,8 @@ class Report:
         for index, taps in enumerate(np.atleast_2d(outcome.weights), 1):
             label = "Leading taps" + (f" {index}" if recording.inputs > 1 else "")
             facts[label] = leading_taps(taps)
+        if self._too_broken:
+            del facts["Error reduction"], facts["Final weights"]
         if not settings["remove_dc"]:
             del facts["remove_dc"]
         sentence, *figures = self.model.summary().splitlines()

@@ -1,16 +1,18 @@
 """One recording, streamed through one session."""
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from tapwise.cli.signals.sessions import session_warnings
+from tapwise.models.holes import in_wake, is_hole
 from tapwise.models.measures import FixedFit, LearningCurve, Moments, Reduction, fixed_fit
 from tapwise.recordings import Notice, Recording
 from tapwise.recordings.spool import Spool
-from tapwise_client import Session, Stream
+from tapwise_client import Session
 
 CHUNK = 1 << 16
 
@@ -44,6 +46,7 @@ class Outcome:
     weights: np.ndarray
     delay: int
     reduction_db: float | None
+    judged: int  # the samples that it was measured on
     update_rate: float
     d_variance: float
     curve: LearningCurve
@@ -54,49 +57,73 @@ class Outcome:
 def run(
     session: Session, recording: Recording, schedule: Schedule, errors: Spool, advance: Callable[[int], None]
 ) -> Outcome:
-    reduction, whole_d, curve = Reduction(), Moments(), LearningCurve(recording.samples)
-    latency = session.info["latency"]
-    updates = 0
+    """`errors` gets one for each sample of the recording: NaN in a hole, which is not sent."""
+    latency, updates = session.info["latency"], 0
 
-    def send(stream: Stream, start: int, stop: int, *, adapt: bool, first: bool) -> None:
+    def send(start: int, stop: int, *, adapt: bool, first: bool) -> None:
         nonlocal updates
         for begin in range(start, stop, CHUNK):
-            x, d = recording.read(begin, min(begin + CHUNK, stop))
-            result = stream.process(x, d, adapt=adapt)
-            advance(len(d))
-            if first:
-                errors.append(result.error[max(0, latency - begin) :])
-                updates += result.updates
+            end = min(begin + CHUNK, stop)
+            for part in recording.stretches(begin, end):
+                # A further pass does not follow on from the last either.
+                after_gap = part.after_gap or (part.start == 0 and not first)
+                result = stream.process(part.x, part.d, adapt=adapt, after_gap=after_gap)
+                if first:
+                    answers.append(result.error)
+                    updates += result.updates
+            advance(end - begin)
 
-    with session.stream() as stream:
-        send(stream, 0, schedule.training, adapt=True, first=True)
-        warnings = session_warnings(session)
-        for _ in range(schedule.passes - 1):
-            # Until the end of the record has left the delay line, there is nothing true to learn.
-            seam = min(session.info["taps"] + session.weights().delay, schedule.training)
-            send(stream, 0, seam, adapt=False, first=False)
-            send(stream, seam, schedule.training, adapt=True, first=False)
-        send(stream, schedule.training, recording.samples, adapt=False, first=True)
-        _, delay, weights = session.weights()
-        if latency:  # the last errors are still inside the filter
-            x, d = (np.zeros((*part.shape[:-1], latency)) for part in recording.read(0, 0))
-            errors.append(stream.process(x, d, adapt=False).error[-recording.samples :])
+    with closing(Spool(1, complex if recording.complex else float)) as answers:
+        with session.stream() as stream:
+            send(0, schedule.training, adapt=True, first=True)
+            warnings = session_warnings(session)
+            for _ in range(schedule.passes - 1):
+                send(0, schedule.training, adapt=True, first=False)
+            send(schedule.training, recording.samples, adapt=False, first=True)
+            _, delay, weights = session.weights()
+            if latency:  # the last errors are still inside the filter
+                x, d = (np.zeros((*part.shape[:-1], latency)) for part in recording.read(0, 0))
+                answers.append(stream.process(x, d, adapt=False).error)
+        _put_in_place(answers, latency, recording, errors)
 
+    reduction, whole_d, curve = Reduction(), Moments(), LearningCurve(recording.samples)
+    reach = delay + weights.shape[-1] - 1
     for start in range(0, recording.samples, CHUNK):
-        error = errors.read(start, start + CHUNK)[:, 0]
-        _, d = recording.read(start, start + len(error))
-        late = slice(max(0, schedule.half - start), None)
+        lead = min(start, reach)
+        x, d = recording.read_apart(start - lead, start + CHUNK)
+        counted = ~in_wake(is_hole(x, d), reach)[lead:]
+        d, error = d[lead:], errors.read(start, start + CHUNK)[:, 0]
+        late = counted & (np.arange(start, start + len(d)) >= schedule.half)
         reduction.add(d[late], error[late])
-        whole_d.add(d)
-        curve.add(start, error)
+        whole_d.add(d[counted])
+        curve.add(start, np.where(counted, error, np.nan))
     update_rate = updates / max(1, schedule.training)
     return Outcome(
-        session.info, weights, delay, reduction.db, update_rate, whole_d.variance, curve, errors, warnings
+        session.info,
+        weights,
+        delay,
+        reduction.db,
+        reduction.samples,
+        update_rate,
+        whole_d.variance,
+        curve,
+        errors,
+        warnings,
     )
+
+
+def _put_in_place(answers: Spool, taken: int, recording: Recording, errors: Spool) -> None:
+    """The `answers` after the `taken` ones belong to the samples that are no hole."""
+    for start in range(0, recording.samples, CHUNK):
+        x, d = recording.read(start, start + CHUNK)
+        sent = ~is_hole(x, d)
+        error = np.full_like(d, np.nan)
+        error[sent] = answers.read(taken, taken := taken + int(sent.sum()))[:, 0]
+        errors.append(error)
 
 
 def final_fit(recording: Recording, outcome: Outcome) -> FixedFit:
     """Of the final weights, over the end of the record."""
     start = max(recording.samples // 2, recording.samples - CHUNK)
     centred = outcome.settings["remove_dc"]
-    return fixed_fit(recording.read, start, recording.samples, outcome.weights, outcome.delay, centred)
+    return fixed_fit(recording.read_apart, start, recording.samples, outcome.weights, outcome.delay, centred)

@@ -10,6 +10,7 @@ from tapwise.recordings.table import Column, RecordingError, quoted
 from tapwise.recordings.text import cells as cell
 from tapwise.recordings.text.cells import EMPTY, NUMBER, STAMP, TEXT
 from tapwise.recordings.text.dialect import SPACES, Dialect, body_shape, find_dialect
+from tapwise.recordings.text.flags import Flags, find_flags
 from tapwise.recordings.text.header import Heading, find_heading, names_every_column, title_cells
 from tapwise.recordings.units import is_unit
 
@@ -64,6 +65,7 @@ class Layout:
     width: int  # a number in the cell after this many means that the row has shifted
     rate: float | None
     time_unit: str
+    flags: Flags
 
     @property
     def positions(self) -> list[int]:
@@ -115,7 +117,10 @@ def find_layout(lines: list[str], source: str, decimal: str | None, dialect: Dia
         width += 1
     settings = lines[:start] + [lines[i] for i in data[:_SETTINGS_BESIDE_ROWS] if TEXT in shapes[i]]
     rate = rate_in_text(settings, dialect.separator, "," if "," in decimals else ".")
-    return Layout(dialect, body, start, columns, decimals, heading, width, rate, time_unit_in_text(settings))
+    flags = find_flags(lines[:start], table, dialect, columns)
+    return Layout(
+        dialect, body, start, columns, decimals, heading, width, rate, time_unit_in_text(settings), flags
+    )
 
 
 def is_comment(line: str) -> bool:
