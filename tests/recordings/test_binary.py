@@ -48,7 +48,7 @@ def test_a_ramp_in_a_sound_file_is_a_signal_and_nan_is_a_hole(tmp_path):
     np.testing.assert_array_equal(Read(tmp_path / "a.wav").x, TIME)
     samples[7, 1] = np.nan
     soundfile.write(tmp_path / "a.wav", samples, 8000, "DOUBLE")
-    assert "sample 7" in refusal(tmp_path / "a.wav").detail
+    assert "sample 7" in Read(tmp_path / "a.wav").notices["holes"]
 
 
 @pytest.mark.parametrize(
@@ -130,9 +130,8 @@ def test_a_workbook_is_read_from_the_sheet_that_has_the_table(tmp_path):
 def test_a_hole_in_a_workbook_names_its_sheet_and_row(tmp_path):
     table = PAIR.tolist()
     table[40][1] = None
-    assert (
-        "sheet 'Run 2', row 41: column 2 has no value" in refusal(workbook(tmp_path / "a.xlsx", table)).detail
-    )
+    read = Read(workbook(tmp_path / "a.xlsx", table))
+    assert "sheet 'Run 2', row 41: column 2 has no value" in read.notices["holes"]
 
 
 @pytest.mark.parametrize(

@@ -9,16 +9,13 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from tapwise.recordings.sizes import check_claim
 from tapwise.recordings.table import BLOCK_ROWS, Column, Notice, ReadOptions, Table, numbered
 
+SOUND_SUFFIXES = (".aif", ".aiff", ".aifc", ".mp3")
 _STEREO = ("left", "right")
-
-
-def is_audio(path: Path) -> bool:
-    with path.open("rb") as file:
-        start = file.read(4)
-    marks = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"OggS", b"caff", b".snd", b"ID3")
-    return start.startswith(marks) or path.suffix.lower() in (".aif", ".aiff", ".aifc", ".mp3")
+_HARMLESS_BYTES = 1 << 32  # hours of silence pack to almost nothing, and may be one side of a call
+_UNKNOWN_LENGTH = 2**63 - 1
 
 
 def open_audio(path: Path, options: ReadOptions, stack: ExitStack) -> Table:
@@ -28,6 +25,8 @@ def open_audio(path: Path, options: ReadOptions, stack: ExitStack) -> Table:
         if "unimplemented" not in error.error_string:
             raise ValueError(error.error_string) from None
         return _open_wide_pcm(path)
+    if sound.frames != _UNKNOWN_LENGTH:
+        check_claim(path, 2 * sound.frames * sound.channels, _HARMLESS_BYTES)
     table = _table(path, sound.channels, sound.samplerate, _samples(sound))
     if re.search(r"^data : \d+ \(should be \d+\)", sound.extra_info, re.M):
         detail = (

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tapwise.recordings.signatures import START_BYTES, marked_as, refusal_of
 from tapwise.recordings.table import Column, Notice, RecordingError, Table, numbered
 
 # As NumPy spells them (int16, complex64), FFmpeg and ALSA (s16le, S16_LE), and SDR tools (cu8, cf32).
 _TYPE = re.compile(r"(c?)(s|i|int|u|uint|f|float)(8|16|24|32|64)[_-]?(le|be)?")
 _SYNONYMS = {"complex64": "cf32", "complex128": "cf64", "cfile": "cf32", "fc32": "cf32", "sc16": "cs16"}
-_CONTAINERS = (b"RIFF", b"RF64", b"fLaC", b"OggS", b"\x93NUMPY")
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,9 @@ class SampleType:
         kind = match[2][0].replace("s", "i")
         return cls(kind, int(match[3]) // 8, ">" if match[4] == "be" else "<", bool(match[1]))
 
+    def frame_bytes(self, channels: int) -> int:
+        return self.size * channels * (2 if self.complex else 1)
+
     def decode(self, data: bytes) -> np.ndarray:
         """The samples in float64 or complex128, with integers' full scale at 1."""
         size = self.size
@@ -45,7 +48,7 @@ class SampleType:
         return values.view(complex) if self.complex else values
 
 
-def raw_table(chunks: Iterator[bytes], source: str, type_name: str, channels: int) -> Table:
+def sample_type(type_name: str) -> SampleType:
     sample = SampleType.named(type_name)
     if sample is None:
         raise RecordingError(
@@ -53,15 +56,22 @@ def raw_table(chunks: Iterator[bytes], source: str, type_name: str, channels: in
             f"{type_name!r} is not a sample type. Try int16, int24, int32, uint8, float32 or float64, "
             "s16be for big-endian, or cu8, cs16 or cf32 for IQ",
         )
-    frame = sample.size * channels * (2 if sample.complex else 1)
+    return sample
+
+
+def raw_table(chunks: Iterator[bytes], source: str, type_name: str, channels: int) -> Table:
+    sample = sample_type(type_name)
+    frame = sample.frame_bytes(channels)
     notices: list[Notice] = []
 
     def frames() -> Iterator[np.ndarray]:
         rest = b""
         for count, chunk in enumerate(chunks):
-            if count == 0 and chunk.startswith(_CONTAINERS):
+            if count == 0 and (known := marked_as(chunk[:START_BYTES])):
                 raise RecordingError(
-                    "not_raw", f"{source} begins with a file header, which --raw would take for samples"
+                    "not_raw",
+                    f"a file header would be taken for bare samples: {refusal_of(source, known)}"
+                    + ("" if known.remedy else ", with no sample type"),
                 )
             data = rest + chunk
             whole = len(data) - len(data) % frame

@@ -1,0 +1,1 @@
+"""Files that hold named channels, each with its own length and rate."""
