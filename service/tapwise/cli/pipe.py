@@ -1,11 +1,11 @@
-"""`tapwise pipe`: samples on stdin, errors on stdout."""
+"""`tapwise pipe`: samples from stdin or an instrument, errors on stdout."""
 
 import os
+import signal
 import sys
-from collections.abc import Iterator
 from contextlib import suppress
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from tapwise.cli.connection import TokenOption, UrlOption, connect
 from tapwise.cli.output import CommandError, err, printable
@@ -15,9 +15,10 @@ from tapwise.cli.signals.options import READING, RESULTS, option
 if TYPE_CHECKING:
     import numpy as np
 
-    from tapwise.recordings.selection import Selection
+    from tapwise.recordings.sources.feed import Feed
 
-_READ_BYTES = 1 << 16
+_SAME_RATE, _SAME_GRID = 0.05, 0.75
+_SOURCE = "Source"
 
 
 class Output(StrEnum):
@@ -27,14 +28,29 @@ class Output(StrEnum):
 
 
 def pipe(
+    serial: Annotated[
+        str | None, option("--serial", _SOURCE, "Read this serial port, not stdin.", "PORT")
+    ] = None,
+    baud: Annotated[int | None, option("--baud", _SOURCE, "Its speed. Default: 115200.", "N", min=1)] = None,
+    mqtt: Annotated[
+        str | None,
+        option(
+            "--mqtt",
+            _SOURCE,
+            "Read mqtt://HOST/TOPIC, where --x and --d name fields. With no topic, they name a topic each.",
+            "URL",
+        ),
+    ] = None,
+    topic: Annotated[str | None, option("--topic", _SOURCE, "The topic, if not in the URL.", "TOPIC")] = None,
     x: options.XOption = None,
-    d: options.DOption = None,
+    d: options.DsOption = None,
     rate: options.RateOption = None,
     iq: options.IqOption = False,
     raw: options.RawOption = None,
     channels: options.ChannelsOption = None,
     decimal: options.DecimalOption = None,
     encoding: options.EncodingOption = None,
+    missing: options.MissingOption = None,
     skip_bad_rows: Annotated[
         bool, option("--skip-bad-rows", READING, "Report a damaged row and go on, instead of stopping.")
     ] = False,
@@ -54,61 +70,72 @@ def pipe(
     token: TokenOption = None,
     retry_for: options.RetryOption = options.RETRY_FOR_S,
 ) -> None:
-    """Filter rows of text or raw samples from stdin, and write each error to stdout at once."""
+    """Filter samples from stdin, a serial port or MQTT, and write each error to stdout at once."""
     from tapwise.cli.signals.export import WEIGHT_FORMATS, check_target
+    from tapwise.cli.signals.lasting import lasting_session
     from tapwise.cli.signals.live import LiveRun
-    from tapwise.cli.signals.sessions import open_session, refuse_settings_for, warn
+    from tapwise.cli.signals.sessions import open_session, refuse_settings_for
+    from tapwise.cli.signals.sources import Choice, choose_source
     from tapwise.recordings import ReadOptions
-    from tapwise.recordings.pipes import live_samples, open_pipe
 
     given = options.filter_settings(algorithm, taps, delay, remove_dc, param)
     options.check_server_options(url, keep, session)
+    if url and url.lower().startswith("mqtt"):
+        raise CommandError("--url takes a Tapwise server, and --mqtt a broker")
     refuse_settings_for(session, given | ({"name": name} if name else {}))
     check_target(weights, WEIGHT_FORMATS)
+    reading = ReadOptions(decimal, encoding, raw=raw, channels=channels)
+    choice = Choice(x or (), options.one_output(d), iq, rate, options.marks(missing), reading)
+    source = choose_source(choice, serial, baud, mqtt, topic, skip_bad_rows)
     form = output or (Output.FLOAT32 if raw else Output.TEXT)
-    if form != Output.TEXT and sys.stdout.isatty():
+    # On a terminal, an instrument's errors would scroll its messages away for ever.
+    quiet = source.is_instrument and output is None and sys.stdout.isatty()
+    if form != Output.TEXT and sys.stdout.isatty() and not quiet:
         raise CommandError("binary errors would garble the terminal: redirect stdout, or pass --output text")
-    if sys.stdin.isatty():
-        err.print("Reading rows of x and d from the terminal; Ctrl-D ends.")
 
-    with suppress(KeyboardInterrupt), connect(url, token) as client:
-        reading = ReadOptions(decimal, encoding, raw=raw, channels=channels)
-        selection = open_pipe(_stdin(), x or (), d, iq=iq, options=reading)
-        settings = given | _data_settings(selection, rate)
-        with open_session(client, name or "pipe", settings, keep=keep, existing=session) as target:
-            *inputs, measured = selection.labels
-            at = f" at {settings['sample_rate']:.6g} Hz" if settings["sample_rate"] else ""
-            err.print(printable(f"x is {', '.join(inputs)} and d is {measured}{at}. Watch at {client.url}"))
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), source.opened(), connect(url, token) as client:
+        feed = source.feed()
+        settings = given | {
+            "inputs": len(feed.labels) - 1,
+            "complex": feed.complex,
+            "sample_rate": rate or feed.rate,
+        }
+        if source.is_instrument and url and not session:
+            # A rate that was measured comes out a little otherwise each time, and a grid's is ours to choose.
+            within = 1e-9 if rate else _SAME_GRID if feed.timed_by else _SAME_RATE
+            opened = lasting_session(client, name or source.session_name(feed), settings, within)
+        else:
+            opened = open_session(
+                client, name or source.session_name(feed), settings, keep=keep, existing=session
+            )
+        with opened as target:
+            if feed.timed_by and not rate:
+                feed.rate = target.info["sample_rate"] or feed.rate
+            _introduce(feed, rate or feed.rate, f"{client.url}/#/sessions/{target.id}")
+            if source.is_instrument and not url:
+                err.print("The session ends with this command. To keep it, run tapwise serve and pass --url.")
             live = LiveRun(target, retry_for)
             try:
-                blocks = live_samples(selection, warn, skip_bad_rows=skip_bad_rows)
-                live.stream(blocks, lambda _, errors: _write(errors, form))
+                live.stream(
+                    feed.blocks,
+                    lambda _, errors: None if quiet else _write(errors, form),
+                    follows_on=not source.is_instrument,
+                )
             finally:
+                source.losses.resume()
+                if source.is_instrument or source.losses.gaps:
+                    err.print(str(source.losses))
                 if live.samples:
                     live.save_weights(weights)
-            for notice in selection.table.notices:
-                warn(notice)
             err.print(f"Filtered {live.samples} samples.")
 
 
-def _stdin() -> Iterator[bytes]:
-    """Whatever has arrived, without waiting for a buffer to fill."""
-    while chunk := os.read(sys.stdin.fileno(), _READ_BYTES):
-        yield chunk
-
-
-def _data_settings(selection: "Selection", rate: float | None) -> dict[str, Any]:
-    clock = selection.clock
-    timed = (
-        float(f"{1 / clock.usual_step_s:.6g}")
-        if clock and clock.gives_seconds and clock.usual_step > 0
-        else None
-    )
-    return {
-        "inputs": len(selection.signals) - 1,
-        "complex": selection.complex,
-        "sample_rate": rate or selection.table.rate or timed,
-    }
+def _introduce(feed: "Feed", rate: float | None, page: str) -> None:
+    *inputs, measured = feed.labels
+    at = f" at {rate:.6g} Hz" if rate else ""
+    grid = f", put on one grid by {feed.timed_by}" if feed.timed_by else ""
+    err.print(printable(f"x is {', '.join(inputs)} and d is {measured}{grid}{at}. Watch at {page}"))
 
 
 def _write(errors: "np.ndarray", form: Output) -> None:

@@ -2,87 +2,72 @@
 
 import codecs
 import re
-from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, pairwise
+from collections.abc import Iterator, Sequence
+from itertools import chain
 
-import numpy as np
-
-from tapwise.recordings.clock import is_titled_clock
+from tapwise.recordings import signatures
 from tapwise.recordings.raw import raw_table
 from tapwise.recordings.selection import Selection, select
-from tapwise.recordings.table import Block, Notice, ReadOptions, RecordingError, Table
+from tapwise.recordings.sources.rows import live_samples
+from tapwise.recordings.table import Block, ReadOptions, RecordingError, Table
 from tapwise.recordings.text import cells
 from tapwise.recordings.text.decoding import text_encoding
 from tapwise.recordings.text.files import HEAD_LINES
 from tapwise.recordings.text.layout import Layout, find_layout
 from tapwise.recordings.text.rows import RowReader
+from tapwise.recordings.titles import is_titled_clock
 
-SOURCE = "stdin"
+__all__ = ["live_samples", "open_pipe", "wanted_signals"]
+
 _MARK_BYTES = 4  # the longest byte-order mark
 _LONGEST_LINE = 1 << 20
 _ROWS_TO_SEE_A_RAMP = 16
 _ROWS_TO_OUTLAST_SETTINGS = 64
-_LONGEST_FOOTER = 100
 
 
 def open_pipe(
-    chunks: Iterator[bytes], x: Sequence[str], d: str | None, *, iq: bool, options: ReadOptions
+    chunks: Iterator[bytes],
+    x: Sequence[str],
+    d: str | None,
+    *,
+    iq: bool,
+    options: ReadOptions,
+    missing: Sequence[float] | None = None,
+    source: str = "stdin",
+    fewest_rows: int = 1,
 ) -> Selection:
-    """Waits for no more of the input than it takes to know the columns."""
-    wanted = [*x, d] if x else [None, d]
+    """Waits for no more of the input than it takes to know the columns, or than the `fewest_rows` of text."""
+    wanted = wanted_signals(x, d)
     needed = len(wanted) * (2 if iq else 1)
     if options.raw:
-        table = raw_table(chunks, SOURCE, options.raw, options.channels or needed)
+        table = raw_table(chunks, source, options.raw, options.channels or needed)
     else:
-        table = _text_table(_lines(chunks, options.encoding), options.decimal, needed, all(wanted))
-    return select(table, wanted, iq=iq)
+        lines = _lines(chunks, options.encoding, source)
+        table = _text_table(lines, source, options.decimal, needed, all(wanted), fewest_rows)
+    return select(table, wanted, iq=iq, missing=missing)
 
 
-def live_samples(
-    selection: Selection, notify: Callable[[Notice], None], *, skip_bad_rows: bool
-) -> Iterator[np.ndarray]:
-    """Blocks of (rows, signals). A bad row among good ones ends the stream, unless it is to be skipped."""
-    table, needed, clock = selection.table, selection.needed, selection.clock
-    started, fault, bad_rows = False, "", 0
-    for block in table.blocks:
-        usable = block.usable(needed)
-        edges = [0, *(np.flatnonzero(np.diff(usable)) + 1), len(usable)] if len(usable) else []
-        for start, stop in pairwise(edges):
-            if usable[start]:
-                if fault:
-                    raise _hole(fault)
-                started = True
-                if clock:
-                    clock.follow(block[start:stop])
-                yield selection.samples(block[start:stop])
-            elif skip_bad_rows or not started:
-                notify(_skipped(table.fault(block, start, needed), stop - start))
-            else:  # a footer, or a last line cut short, if no good row follows
-                fault, bad_rows = fault or table.fault(block, start, needed), bad_rows + stop - start
-                if bad_rows > _LONGEST_FOOTER:
-                    raise _hole(fault)
-    if not started:
-        raise RecordingError("no_data", f"{SOURCE} held no usable row")
-    if fault:
-        notify(_skipped(fault, bad_rows))
-    for notice in clock.uneven_steps() if clock else []:
-        notify(notice)
+def wanted_signals(x: Sequence[str], d: str | None) -> list[str | None]:
+    return [*x, d] if x else [None, d]
 
 
-def _hole(fault: str) -> RecordingError:
-    return RecordingError("hole", f"{fault}. To go on past such rows, pass --skip-bad-rows")
+def _encoding(start: bytes, given: str | None, source: str) -> str:
+    if known := signatures.marked_as(start[: signatures.START_BYTES]):
+        raise RecordingError("unknown_format", signatures.refusal_of(source, known))
+    try:
+        return text_encoding(start, source, given)
+    except RecordingError as refusal:
+        if refusal.code == "unknown_format" and signatures.has_header(start):
+            raise RecordingError(refusal.code, signatures.refusal_of_header(source)) from None
+        raise
 
 
-def _skipped(fault: str, count: int) -> Notice:
-    return Notice("rows_skipped", f"{fault}. Left out {count} row{'' if count == 1 else 's'}.")
-
-
-def _lines(chunks: Iterator[bytes], encoding: str | None) -> Iterator[list[str]]:
+def _lines(chunks: Iterator[bytes], encoding: str | None, source: str) -> Iterator[list[str]]:
     """The whole lines in each chunk. A carriage return ends one at once, with no wait for a line feed."""
     start = b""
     while len(start) < _MARK_BYTES and (more := next(chunks, b"")):
         start += more
-    decoder = codecs.getincrementaldecoder(text_encoding(start, SOURCE, encoding))(errors="replace")
+    decoder = codecs.getincrementaldecoder(_encoding(start, encoding, source))(errors="replace")
     rest, after_return = "", False
     for chunk in chain([start], chunks):
         if text := decoder.decode(chunk):
@@ -90,7 +75,7 @@ def _lines(chunks: Iterator[bytes], encoding: str | None) -> Iterator[list[str]]
             after_return = text.endswith("\r")
             if len(rest) > _LONGEST_LINE:
                 raise RecordingError(
-                    "unknown_format", f"{SOURCE} has no line ends. For bare samples, pass --raw"
+                    "unknown_format", f"{source} has no line ends. For bare samples, pass --raw"
                 )
             if lines:
                 yield lines
@@ -98,30 +83,37 @@ def _lines(chunks: Iterator[bytes], encoding: str | None) -> Iterator[list[str]]
         yield [rest]
 
 
-def _text_table(batches: Iterator[list[str]], decimal: str | None, needed: int, chosen: bool) -> Table:
+def _text_table(
+    batches: Iterator[list[str]],
+    source: str,
+    decimal: str | None,
+    needed: int,
+    chosen: bool,
+    fewest_rows: int,
+) -> Table:
     head: list[str] = []
     for batch in batches:
         head += batch
         if len(head) >= HEAD_LINES:
             break
         try:
-            if _is_settled(find_layout(head, SOURCE, decimal), head, needed, chosen):
+            if _is_settled(find_layout(head, source, decimal), head, needed, chosen, fewest_rows):
                 break
         except RecordingError as error:  # which more lines may clear up
             if error.code == "ambiguous" and len(head) >= _ROWS_TO_OUTLAST_SETTINGS:
                 raise
-    layout = find_layout(head[:HEAD_LINES], SOURCE, decimal)
-    reader = RowReader(layout, SOURCE)
+    layout = find_layout(head[:HEAD_LINES], source, decimal)
+    reader = RowReader(layout, source)
 
     def blocks() -> Iterator[Block]:
         for lines in chain([head[layout.start :]], batches):
             yield reader.read(lines, live=True)
         yield reader.read([], last=True)
 
-    return Table(SOURCE, layout.columns, blocks(), layout.rate, layout.time_unit, notices=reader.notices)
+    return Table(source, layout.columns, blocks(), layout.rate, layout.time_unit, notices=reader.notices)
 
 
-def _is_settled(layout: Layout, head: list[str], needed: int, chosen: bool) -> bool:
+def _is_settled(layout: Layout, head: list[str], needed: int, chosen: bool, fewest_rows: int) -> bool:
     """Whether more lines would be unlikely to change the choice of columns."""
     rows = 0
     for row in map(layout.dialect.split, reversed(head[layout.start :])):
@@ -132,4 +124,4 @@ def _is_settled(layout: Layout, head: list[str], needed: int, chosen: bool) -> b
         return rows >= _ROWS_TO_OUTLAST_SETTINGS
     signals = sum(not is_titled_clock(column) for column in layout.columns)
     plain = signals == needed or (chosen and signals > needed)
-    return rows >= (1 if plain else _ROWS_TO_SEE_A_RAMP)
+    return rows >= (fewest_rows if plain else _ROWS_TO_SEE_A_RAMP)

@@ -23,10 +23,15 @@ class LiveRun:
         self._session, self._retry_for = session, retry_for
 
     def stream(
-        self, blocks: Iterator[np.ndarray], on_errors: Callable[[np.ndarray, np.ndarray], None]
+        self,
+        blocks: Iterator[np.ndarray],
+        on_errors: Callable[[np.ndarray, np.ndarray], None],
+        *,
+        follows_on: bool = False,
     ) -> None:
-        """Filters blocks of (rows, signals), d last, and hands d and its errors on.
+        """Filters blocks as a `Feed` has them, and hands d and its errors on: NaN for the rows of a hole.
 
+        Unless it `follows_on`, the first block is taken to come some time after any that the session has had.
         Ctrl-C, and a reader of the errors that goes away, are ordinary ways to end.
         """
         next_check = time.monotonic() + _WARNINGS_EVERY_S
@@ -34,8 +39,15 @@ class LiveRun:
             suppress(KeyboardInterrupt, BrokenPipeError),
             self._session.stream(retry_for=self._retry_for) as stream,
         ):
+            after_gap = stream.position > 0 and not follows_on
             for block in blocks:
-                result = stream.process(block[:, :-1].T, block[:, -1])
+                if not len(block) or np.isnan(block[0, -1]):
+                    after_gap = True
+                    if len(block):
+                        on_errors(block[:, -1], block[:, -1].copy())
+                    continue
+                result = stream.process(block[:, :-1].T, block[:, -1], after_gap=after_gap)
+                after_gap = False
                 self.samples += len(block)
                 self.updates += result.updates
                 on_errors(block[:, -1], result.error)

@@ -1,0 +1,1 @@
+"""Instruments that are heard as they run: serial ports and MQTT brokers."""
