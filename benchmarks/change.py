@@ -8,8 +8,8 @@ import numpy as np
 from benchmarks import report
 from benchmarks.real_signals import records
 from benchmarks.report import Target
+from rig.changes import CHANGES, PLANTS, alarms, changing, plant, steady
 from tapwise.checks.change import reference
-from tests.change.scenes import CHANGES, PLANTS, alarms, changing, plant, steady
 
 SILVERBOX_MULTISINE = slice(40_600, 127_400)
 WITHIN = 3000

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from benchmarks import report
+from rig.faults import FAULTY, HEALTHY, WINDOW
 from tapwise import create_filter
 from tapwise.checks import diagnose
-from tests.study.streams import FAULTY, HEALTHY, WINDOW
 
 HEALTHY_LENGTHS = [800, 1000, 2100, 4000, 10_000, 40_000]
 FAULTY_LENGTHS = [4000, 40_000]

@@ -7,8 +7,8 @@ import sys
 import numpy as np
 
 from benchmarks import learning, report
+from rig.needs import SHARED_DATA
 from tapwise.recordings import open_recording
-from tests.needs import SHARED_DATA
 
 # Name, file, rows, a length chosen beforehand, and the reduction in dB wanted with it.
 CASES = [

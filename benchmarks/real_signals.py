@@ -6,7 +6,7 @@ import numpy as np
 import soundfile
 from scipy import signal
 
-from tests.needs import SHARED_DATA
+from rig.needs import SHARED_DATA
 
 SPEECH_RATE, SPEECH_SNR_DB = 16_000, 40
 

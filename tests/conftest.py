@@ -2,8 +2,12 @@ import httpx
 import pytest
 from hypothesis import settings
 
+from rig import needs
+from rig.servers import Redis, Server
 from tapwise_client import Client
-from tests.servers import Redis, Server
+from tests.needs import missing
+
+needs.on_missing = missing
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

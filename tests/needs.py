@@ -1,13 +1,12 @@
 """What a test needs from outside the project: skipped for a user who lacks it, a failure in CI."""
 
 import os
-import shutil
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).resolve().parent.parent
-SHARED_DATA = ROOT.parent / "shared" / "data"
+from rig.needs import ROOT, SHARED_DATA, program
+
+__all__ = ["ROOT", "SHARED_DATA", "missing", "program", "recording"]
 
 
 def missing(reason):
@@ -21,12 +20,4 @@ def recording(name):
     path = SHARED_DATA / name
     if not path.exists():
         missing(f"needs the public recording ../shared/data/{name}")
-    return path
-
-
-def program(name):
-    """The path of a system program."""
-    path = shutil.which(name) or shutil.which(name, path="/usr/sbin")
-    if path is None:
-        missing(f"needs the program {name}")
     return path

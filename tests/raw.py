@@ -7,16 +7,8 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
+from rig.signals import signals  # noqa: F401
 from tapwise_client import wire
-
-PLANT = np.array([1.0, 0.0, -0.5, 0.25])
-
-
-def signals(length, seed=0):
-    """White noise through PLANT, 40 dB above the noise on d."""
-    random = np.random.default_rng(seed)
-    x = random.standard_normal(length)
-    return x, np.convolve(x, PLANT)[:length] + 0.01 * random.standard_normal(length)
 
 
 def open_socket(url, session_id, kind="stream", query="", **options):

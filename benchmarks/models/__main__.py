@@ -12,8 +12,8 @@ from sippy_unipi import system_identification
 
 from benchmarks import report
 from benchmarks.report import Target
+from rig.needs import SHARED_DATA
 from tapwise import identify
-from tests.needs import SHARED_DATA
 
 from .coverage import coverage
 from .plants import coloured

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from rig.needs import SHARED_DATA
 from tapwise.recordings import open_recording
-from tests.needs import SHARED_DATA
 
 RECORDS = {
     "Hair dryer": ("dryer.dat", {}),

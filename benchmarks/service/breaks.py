@@ -8,10 +8,11 @@ import numpy as np
 
 from benchmarks import report
 from benchmarks.report import Target
+from rig.chaos import CheckedStream, Cutter
+from rig.cluster import MISHAPS, Cluster
+from rig.needs import program
+from rig.servers import Server, wait_for
 from tapwise_client import Client
-from tests.chaos import CheckedStream, Cutter
-from tests.cluster import MISHAPS, Cluster
-from tests.servers import Server, wait_for
 
 
 def one_case(server: Server, seed: int, kill: bool) -> int:
@@ -31,6 +32,8 @@ def one_case(server: Server, seed: int, kill: bool) -> int:
 def main() -> None:
     quick = report.parser(__doc__).parse_args().quick
     cases = 2 if quick else 200
+    for needed in ("redis-server", "haproxy"):
+        program(needed)  # said now, and not after the long first part
     report.heading("Breaks")
     with tempfile.TemporaryDirectory() as name:
         with Server("--store", Path(name) / "store.db") as server:

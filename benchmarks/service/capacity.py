@@ -13,7 +13,7 @@ import psutil
 
 from benchmarks import report
 from benchmarks.report import Target
-from tests.servers import Process, Redis, Server, free_port
+from rig.servers import Process, Redis, Server, free_port
 
 from .load import Producer, in_real_time, on_its_own_core
 

@@ -12,9 +12,9 @@ import psutil
 
 from benchmarks import report
 from benchmarks.report import Target
+from rig.needs import ROOT
+from rig.servers import TAPWISE, Server
 from tapwise_client import Client
-from tests.needs import ROOT
-from tests.servers import TAPWISE, Server
 
 from .load import Producer, blocks
 

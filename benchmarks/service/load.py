@@ -14,9 +14,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from rig.servers import Process, Server
 from tapwise.study.plants import sparse_plant
 from tapwise_client import Client, wire
-from tests.servers import Process, Server
 
 _POSITIONS = struct.Struct("<QQ")  # a block's start and acked, from its eighth byte
 _RECORD_SAMPLES = 1 << 18

@@ -13,9 +13,9 @@ import numpy as np
 
 from benchmarks import report
 from benchmarks.report import Target
+from rig.servers import Process, Server, free_port
 from tapwise import create_filter
 from tapwise_client import Client
-from tests.servers import Process, Server, free_port
 
 from .load import Producer, Socket, blocks, in_real_time, on_its_own_core
 

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pytest
 
+from rig.changes import CHANGES, PLANTS, RATE, alarms, changing, plant, resonance, steady, watched
 from tapwise import identify
 from tapwise.checks.change.watch import Watch
 from tapwise.checks.change.wording import told
-from tests.change.scenes import CHANGES, PLANTS, RATE, alarms, changing, plant, resonance, steady, watched
 from tests.needs import recording
 
 CASES = [

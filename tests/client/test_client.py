@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import tapwise_client
+from rig.servers import Server, free_port
+from rig.signals import PLANT, signals
 from tapwise import create_filter
 from tapwise_client import AsyncClient, Client, RefusedError, TapwiseError, UnreachableError
-from tests.raw import PLANT, signals
-from tests.servers import Server, free_port
 
 
 def test_a_long_array_gives_what_the_filter_gives_in_process(client):

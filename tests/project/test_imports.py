@@ -57,3 +57,8 @@ def test_the_client_is_light():
     folder = ROOT / "clients" / "python"
     roots = {name[0] for name in imports(folder / "tapwise_client", folder)}
     assert not roots & {"tapwise", "numba", "fastapi", "scipy", "pydantic"}
+
+
+@pytest.mark.parametrize(("folder", "above"), [("benchmarks", set()), ("rig", {"benchmarks"})])
+def test_the_benchmarks_and_their_rig_run_without_the_tests(folder, above):
+    assert not {name[0] for name in imports(ROOT / folder, ROOT)} & {"tests", "pytest", *above}

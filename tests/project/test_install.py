@@ -12,10 +12,10 @@ import httpx
 import pytest
 import yaml
 
+from rig.servers import Process, clean_environment, free_port
+from rig.signals import signals
 from tapwise_client import Client
 from tests.needs import ROOT, program
-from tests.raw import signals
-from tests.servers import Process, clean_environment, free_port
 
 pytestmark = pytest.mark.timeout(900)
 

@@ -3,7 +3,7 @@
 import json
 import subprocess
 
-from tests.servers import TAPWISE, clean_environment
+from rig.servers import TAPWISE, clean_environment
 
 
 def start(*words, **options):

@@ -10,9 +10,9 @@ from contextlib import contextmanager
 
 import paho.mqtt.client as mqtt
 
+from rig.servers import Process, free_port, wait_for
 from tests.needs import program
 from tests.recordings.commands import start
-from tests.servers import Process, free_port, wait_for
 
 USER, PASSWORD = "rig-owner", "s3cr:t#w@rd"
 

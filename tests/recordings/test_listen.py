@@ -6,11 +6,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from rig.servers import clean_environment
 from tapwise.recordings import soundcard
 from tests.needs import missing
 from tests.recordings.commands import run, strict_json
 from tests.recordings.samples import PLANT, signals
-from tests.servers import clean_environment
 
 RATE = 8000
 DEVICE = """

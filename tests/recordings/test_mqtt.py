@@ -11,6 +11,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
+from rig.servers import free_port
 from tapwise.cli.output import CommandError
 from tapwise.cli.signals.sources import Choice, Mqtt
 from tapwise.recordings import ReadOptions, RecordingError
@@ -19,7 +20,6 @@ from tapwise.recordings.sources.address import Address
 from tests.needs import program
 from tests.recordings.instruments import PASSWORD, USER, Mosquitto, Pipe
 from tests.recordings.samples import PLANT, signals
-from tests.servers import free_port
 
 X, D = (values.tolist() for values in signals(1000))
 EPOCH = 1_750_000_000

@@ -5,6 +5,7 @@ import signal
 import numpy as np
 import pytest
 
+from rig.servers import Server
 from tapwise import create_filter
 from tapwise.recordings import ReadOptions, RecordingError
 from tapwise.recordings.pipes import live_samples, open_pipe
@@ -14,7 +15,6 @@ from tapwise_client import Client
 from tests.recordings.commands import run, start
 from tests.recordings.exports import EXPORTS
 from tests.recordings.samples import PLANT, D, X, rows, signals
-from tests.servers import Server
 
 PAIR = np.column_stack([X, D])
 ERRORS = create_filter(taps=4).process(X, D).error

@@ -7,13 +7,13 @@ import time
 import numpy as np
 import pytest
 
+from rig.servers import wait_for
 from tapwise.recordings import RecordingError
 from tapwise.recordings.sources import inbox
 from tapwise.recordings.sources.feed import Losses
 from tapwise.recordings.sources.serial_port import SerialPort
 from tests.recordings.instruments import Board, Pipe
 from tests.recordings.samples import PLANT, signals
-from tests.servers import wait_for
 
 X, D = signals(1200)
 BANNER = b"\xfe\x00\x1f\r\nrst:0x1 (POWERON_RESET),boot:0x13\r\nload:1073,len:1184\r\nready\r\n"

@@ -7,9 +7,10 @@ from urllib.parse import quote
 import httpx
 import pytest
 
+from rig.servers import Server
+from rig.signals import signals
 from tapwise_client import Client, RefusedError
-from tests.raw import RawStream, closing_of, open_socket, refusal_of, signals
-from tests.servers import Server
+from tests.raw import RawStream, closing_of, open_socket, refusal_of
 
 TOKEN = "s3cret/with+odd=characters"
 FRIEND = "https://lab.example"

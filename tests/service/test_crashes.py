@@ -5,9 +5,9 @@ import time
 import numpy as np
 import pytest
 
+from rig.chaos import SETTINGS, CheckedStream, Cutter
+from rig.servers import Server, wait_for
 from tapwise_client import Client
-from tests.chaos import SETTINGS, CheckedStream, Cutter
-from tests.servers import Server, wait_for
 
 
 @pytest.mark.parametrize("seed", range(len(SETTINGS)))

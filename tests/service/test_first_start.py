@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 
 import tapwise
+from rig.servers import Server
+from rig.signals import signals
 from tapwise.filters import warm_up
 from tapwise_client import Client
-from tests.raw import signals
-from tests.servers import Server
 
 USE = """
 import logging, os, sys

@@ -13,10 +13,11 @@ import httpx
 import numpy as np
 import pytest
 
+from rig.servers import Server
+from rig.signals import signals
 from tapwise import import_filter
 from tapwise_client import Client
-from tests.raw import RawStream, signals
-from tests.servers import Server
+from tests.raw import RawStream
 
 FIXTURES = Path(__file__).parent / "format1"
 EXPECTED = json.loads(gzip.decompress((FIXTURES / "expected.json.gz").read_bytes()))

@@ -11,10 +11,11 @@ import sys
 import numpy as np
 import pytest
 
+from rig.chaos import SETTINGS
+from rig.servers import Server
+from rig.signals import signals
 from tapwise_client import wire
-from tests.chaos import SETTINGS
-from tests.raw import RawStream, signals
-from tests.servers import Server
+from tests.raw import RawStream
 
 SCALE = int(os.environ.get("TAPWISE_FUZZ_SCALE", 1))
 ODD_VALUES = (

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from rig.servers import Server
 from tapwise import Model, identify
 from tapwise.models.evidence import Evidence, Layout
 from tapwise_client import Client, RefusedError
 from tests.models.plants import binary, lag, noise, noisy
-from tests.servers import Server
 
 TAPS, DELAY = 12, 5
 FROZEN = TAPS + DELAY + 8

@@ -13,12 +13,12 @@ import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
+from rig.changes import RATE, changing, resonance
+from rig.servers import Server
+from rig.signals import signals
 from tapwise import Model
 from tapwise_client import Client, RefusedError
-from tests.change.scenes import RATE, changing, resonance
 from tests.needs import ROOT
-from tests.raw import signals
-from tests.servers import Server
 
 X, D = changing(resonance(60), resonance(58.2), 8000, 16_000, np.random.default_rng(1))
 

@@ -10,11 +10,12 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 from websockets.frames import Frame, Opcode
 
+from rig.servers import Server, wait_for
+from rig.signals import signals
 from tapwise import create_filter
 from tapwise.api import memory
 from tapwise_client import Client, RefusedError, wire
-from tests.raw import RawStream, closing_of, open_socket, refusal_of, signals
-from tests.servers import Server, wait_for
+from tests.raw import RawStream, closing_of, open_socket, refusal_of
 
 LIMITS = {
     "max_taps": 8192,

@@ -13,13 +13,13 @@ import numpy as np
 import psutil
 import pytest
 
+from rig.servers import Server, wait_for
 from tapwise import Model, identify
 from tapwise_client import AsyncClient, Client, RefusedError
 from tests.models.plants import binary, lag, noise, noisy
 from tests.needs import ROOT
 from tests.raw import RawStream
 from tests.recordings.commands import run, strict_json
-from tests.servers import Server, wait_for
 
 X = binary(9000, 7)
 D = noisy(lag(X, 2, 30, 4), 0.05)

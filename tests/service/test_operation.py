@@ -12,10 +12,11 @@ import psutil
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from rig.servers import TAPWISE, Server, clean_environment
+from rig.signals import signals
 from tapwise_client import Client
 from tests.needs import ROOT
-from tests.raw import RawStream, signals
-from tests.servers import TAPWISE, Server, clean_environment
+from tests.raw import RawStream
 
 
 def tapwise(*arguments):

@@ -9,10 +9,11 @@ import httpx
 import pytest
 from redis import RedisError
 
+from rig.servers import Redis, Sentinel, Server, wait_for
+from rig.signals import signals
 from tapwise.store import Row, Version, open_store
 from tapwise_client import Client
-from tests.raw import refusal_of, signals
-from tests.servers import Redis, Sentinel, Server, wait_for
+from tests.raw import refusal_of
 
 
 @pytest.fixture

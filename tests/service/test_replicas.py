@@ -6,11 +6,12 @@ import httpx
 import numpy as np
 import pytest
 
+from rig.cluster import MISHAPS, Cluster
+from rig.servers import Redis, Server, wait_for
+from rig.signals import signals
 from tapwise import create_filter
 from tapwise_client import Client, RefusedError, UnreachableError
-from tests.cluster import MISHAPS, Cluster
-from tests.raw import RawStream, closing_of, open_socket, refusal_of, signals
-from tests.servers import Redis, Server, wait_for
+from tests.raw import RawStream, closing_of, open_socket, refusal_of
 
 X, D = signals(1000)
 EXPECTED = create_filter(taps=8).process(X, D).error

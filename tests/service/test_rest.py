@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from rig.signals import PLANT, signals
 from tapwise import create_filter, import_filter
-from tests.raw import PLANT, RawStream, signals
+from tests.raw import RawStream
 
 
 def create(http, **settings):

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
+from rig.servers import Server, wait_for
+from rig.signals import signals
 from tapwise import create_filter
 from tapwise_client import Client, RefusedError
-from tests.raw import RawStream, closing_of, refusal_of, signals
-from tests.servers import Server, wait_for
+from tests.raw import RawStream, closing_of, refusal_of
 
 X, D = signals(1000)
 

@@ -11,11 +11,12 @@ import numpy as np
 import psutil
 import pytest
 
+from rig.servers import TAPWISE, Server, clean_environment, wait_for
+from rig.signals import signals
 from tapwise import create_filter
 from tapwise_client import Client, RefusedError, TapwiseError, UnreachableError
 from tests.needs import missing
-from tests.raw import refusal_of, signals
-from tests.servers import TAPWISE, Server, clean_environment, wait_for
+from tests.raw import refusal_of
 
 
 @pytest.fixture(scope="module")

@@ -4,10 +4,11 @@ import struct
 import numpy as np
 import pytest
 
+from rig.servers import wait_for
+from rig.signals import PLANT, signals
 from tapwise import create_filter
 from tapwise_client import wire
-from tests.raw import PLANT, RawStream, closing_of, open_socket, refusal_of, signals
-from tests.servers import wait_for
+from tests.raw import RawStream, closing_of, open_socket, refusal_of
 
 ONES = np.ones(2)
 

@@ -9,10 +9,10 @@ import time
 import numpy as np
 import pytest
 
+from rig.servers import Server, clean_environment, free_port
+from rig.signals import signals
 from tapwise_client import AsyncClient, Client, TapwiseError, UnreachableError
 from tests.needs import ROOT, program
-from tests.raw import signals
-from tests.servers import Server, clean_environment, free_port
 
 
 @pytest.fixture(scope="module")

@@ -9,10 +9,10 @@ import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from rig.faults import FAULTY, HEALTHY, Stream, altered, clipped, decaying, swapped, through
 from tapwise import create_filter
 from tapwise.checks import diagnose
 from tests.needs import ROOT, recording
-from tests.study.streams import FAULTY, HEALTHY, Stream, altered, clipped, decaying, swapped, through
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

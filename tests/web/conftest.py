@@ -1,7 +1,7 @@
 import pytest
 
+from rig.servers import Server
 from tapwise_client import Client
-from tests.servers import Server
 from tests.web.browser import Dashboard, chromium
 
 

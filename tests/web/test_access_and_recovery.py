@@ -6,8 +6,8 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
+from rig.servers import Proxy, Redis, Server, wait_for
 from tapwise_client import Client
-from tests.servers import Proxy, Redis, Server, wait_for
 from tests.web.browser import teach
 
 OUTAGE = "net::ERR_|closed before|50[23]"

@@ -8,8 +8,8 @@ import soundfile
 from playwright.sync_api import expect
 from scipy import signal
 
+from rig.servers import Process, Server, free_port
 from tests.needs import ROOT
-from tests.servers import Process, Server, free_port
 from tests.web.browser import chromium
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.servers import wait_for
+from rig.servers import wait_for
 from tests.web.browser import teach
 from tests.web.node_runner import CLIENT, run
 

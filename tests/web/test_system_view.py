@@ -7,8 +7,8 @@ import pytest
 from playwright.sync_api import expect
 from scipy.signal import lfilter
 
+from rig.changes import RATE, changing, resonance
 from tapwise import identify
-from tests.change.scenes import RATE, changing, resonance
 from tests.web.browser import teach
 from tests.web.node_runner import evaluate
 

@@ -3,9 +3,9 @@
 import time
 from contextlib import ExitStack
 
+from rig.chaos import CheckedStream
+from rig.servers import Proxy, Redis, Server, wait_for
 from tapwise_client import Client
-from tests.chaos import CheckedStream
-from tests.servers import Proxy, Redis, Server, wait_for
 
 
 class Cluster(ExitStack):

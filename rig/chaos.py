@@ -1,4 +1,4 @@
-"""Streams that are broken on purpose, and compared with unbroken ones. The benchmarks use these too."""
+"""Streams that are broken on purpose, and compared with unbroken ones."""
 
 import select
 import socket
@@ -8,9 +8,9 @@ from contextlib import suppress
 
 import numpy as np
 
+from rig.signals import signals
 from tapwise import create_filter
 from tapwise_client import TapwiseError
-from tests.raw import signals
 
 SETTINGS = (
     {"taps": 32},
