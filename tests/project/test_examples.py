@@ -87,6 +87,8 @@ def folder(tmp_path_factory):
         path / "ecg.dat", np.column_stack([time, both[:, 1], *(signals(2000, n)[0] for n in range(7))])
     )
     np.savetxt(path / "serial.txt", both)
+    for number, part in enumerate(np.split(both, 2), 1):
+        np.savetxt(path / f"run{number}.csv", part, delimiter=",", header="u,y")
     for name, part in (("tx.cf32", x), ("rx.cf32", d)):
         (part[:2000] * (1 + 1j)).astype(np.complex64).tofile(path / name)
     soundfile.write(path / "far.wav", x, 16_000)

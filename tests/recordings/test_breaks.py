@@ -1,5 +1,7 @@
 """Holes, gaps in time and several runs: found, told and fitted around."""
 
+from datetime import datetime, timedelta
+
 import numpy as np
 import pytest
 
@@ -43,6 +45,27 @@ def test_gaps_are_counted_named_and_fitted_around(tmp_path, clock):
     assert read.breaks == {100: 4, 496: pytest.approx(300, rel=0.02)}
     assert "lines 102, 498" in read.notices["time_gaps"]
     assert_is_the_plant(fitted(path))
+
+
+@pytest.mark.parametrize("form", ["%d.%m.%Y %H:%M", "%m/%d/%y %H:%M", "%d-%b-%Y %H:%M"])
+def test_a_gap_of_whole_days_shows_in_any_form_of_date(tmp_path, form):
+    dates = [f"{datetime(2025, 2, 27) + timedelta(minutes=15 * k):{form}}" for k in TIME]
+    read = Read(log(tmp_path, {"when": dates, "u": U, "y": Y}, keep=without(slice(300, 396))))
+    assert (read.breaks, read.rate) == ({300: 96}, pytest.approx(1 / 900))
+
+
+@pytest.mark.parametrize("block_rows", [files.BLOCK_ROWS, 200])
+def test_a_log_of_changes_needs_hold(tmp_path, monkeypatch, block_rows):
+    monkeypatch.setattr(files, "BLOCK_ROWS", block_rows)
+    path = log(tmp_path, {"Time (s)": TIME, "u": changed(U, np.r_[False, np.diff(U) == 0], ""), "y": Y})
+    assert "--hold" in refusal(path).detail
+    read = Read(path, hold=True)
+    assert (read.x.tolist(), read.notices) == (U.tolist(), {})
+
+
+def test_the_numbers_of_many_runs_are_no_clock(tmp_path):
+    read = Read(log(tmp_path, {"run": TIME // 20, "u": U, "y": Y}))
+    assert (len(read.breaks), list(read.notices)) == (ROWS // 20 - 1, ["several_runs"])
 
 
 def test_a_gap_in_a_coarse_clock_leaves_the_rate_alone(tmp_path):
@@ -145,6 +168,7 @@ def run_files(folder, titles=("u", "y"), names=("first.csv", "second.csv"), u=U2
         (("CH1", "CH2"), ("monday.csv", "friday.csv"), {}),
         (("#1", "#2"), ("run1.csv", "run2.csv"), {}),
         (("#1", "#2"), ("monday.csv", "friday.csv"), {"runs": True}),
+        (("#1", "#2"), ("monday.csv", "friday.csv"), {"x": ["1"], "d": "2"}),
         (("a", "b"), ("monday.csv", "friday.csv"), {"x": ["a"], "d": "b"}),
     ],
 )
@@ -180,6 +204,13 @@ def test_x_and_d_can_still_come_from_a_file_each(tmp_path, options):
 def test_two_files_whose_first_signals_are_related_stay_x_and_d(tmp_path):
     paths = [log(tmp_path, {"V": v, "A": lag(v, 1, 2)}, name) for name, v in [("in.csv", U), ("out.csv", Y)]]
     np.testing.assert_allclose(Read(*paths).d, Y)
+
+
+def test_named_columns_stay_with_their_files_if_the_data_says_so(tmp_path):
+    x_file = log(tmp_path, {"V": U, "A": noise(ROWS, 1)}, "source.csv")
+    d_file = log(tmp_path, {"V": noise(ROWS, 2), "A": Y}, "load.csv")
+    read = Read(x_file, d_file, x=["V"], d="A")
+    np.testing.assert_allclose([read.x, read.d], [U, Y])
 
 
 def test_runs_at_different_rates_are_refused(tmp_path):

@@ -100,9 +100,14 @@ def test_varying_steps_can_be_resampled(tmp_path):
     assert "no time column" in refusal(write(tmp_path, rows("{x},{d}")), resample=True).detail
 
 
-def test_a_spreadsheets_serial_dates_count_days(tmp_path):
-    path = write(tmp_path, timed([f"{45365.5 + k / 86400:.10f}" for k in range(ROWS)], "date,x,d\n"))
+@pytest.mark.parametrize("title", ["date", "Time"])
+def test_a_spreadsheets_serial_dates_count_days(tmp_path, title):
+    path = write(tmp_path, timed([f"{45365.5 + k / 86400:.10f}" for k in range(ROWS)], f"{title},x,d\n"))
     Read(path).assert_is_the_sample(1)
+
+
+def test_seconds_of_the_day_are_no_serial_dates(tmp_path):
+    Read(write(tmp_path, timed([f"{45365.5 + k / 100:.2f}" for k in range(ROWS)]))).assert_is_the_sample(100)
 
 
 def test_a_coarse_clock_gives_the_mean_rate(tmp_path):

@@ -68,7 +68,7 @@ def test_a_named_column_is_a_signal_even_if_it_is_time(tmp_path):
     assert (read.x.tolist(), list(read.notices)) == (TIME.tolist(), ["ramp_as_signal"])
 
 
-@pytest.mark.parametrize("mark", [-9999, -999, -999.25, -99999.9, 9999, -127, -32768, 3.4e38, -1e30])
+@pytest.mark.parametrize("mark", [-9999, -999, -999.25, -99999.9, 9999, -127, -32768, 3.4e38, -1e30, -5555])
 @pytest.mark.parametrize("column", "uy")
 def test_a_mark_is_a_named_hole(tmp_path, mark, column):
     columns = {"u": U, "y": Y}
@@ -98,6 +98,17 @@ def test_a_mark_that_is_small_for_its_signal(tmp_path, y):
 )
 def test_a_reading_that_looks_like_a_mark_is_kept(tmp_path, x):
     assert Read(log(tmp_path, {"u": x, "y": Y})).x.tolist() == x.tolist()
+
+
+def test_a_mark_in_the_time_column_is_no_gap(tmp_path):
+    columns = {"Time (s)": TIME, "u": U, "y": Y}
+    read = Read(log(tmp_path, {title: changed(values, 400, -9999) for title, values in columns.items()}))
+    assert (holes(read.x), read.breaks, list(read.notices)) == ([400], {}, ["holes"])
+
+
+def test_a_historians_words_in_place_of_values_are_holes(tmp_path):
+    columns = {"u": changed(U, slice(20, 25), "Bad Input"), "y": changed(Y, slice(22, 24), "Comm Fail")}
+    assert holes(Read(log(tmp_path, columns)).x) == [20, 21, 22, 23, 24]
 
 
 def test_marks_may_be_stated_or_turned_off(tmp_path):
@@ -167,6 +178,9 @@ def test_two_files_of_two_nameless_columns_are_paired_with_a_warning(tmp_path):
         log(tmp_path, {"#1": v.real, "#2": v.imag}, name) for name, v in [("tx.csv", x), ("rx.csv", 1j * x)]
     ]
     assert "--iq" in Read(*paths).notices["unused_columns"]
+    for path, v in zip(paths, (x, (0.9 + 0.3j) * x), strict=True):
+        soundfile.write(path.with_suffix(".wav"), np.c_[v.real, v.imag] / 9, 8000)
+    assert "--iq" in Read(*(path.with_suffix(".wav") for path in paths)).notices["unused_columns"]
 
 
 @pytest.mark.parametrize(

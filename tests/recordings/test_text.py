@@ -1,5 +1,7 @@
 """Ordinary text files give the same samples as a clean one, and the others a message."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -85,7 +87,7 @@ def test_a_hole_is_named_with_its_file_line_and_cause(tmp_path, row, cause):
 @pytest.mark.parametrize("line", [1, 2, 3])
 def test_text_among_the_first_rows_is_a_hole_and_not_a_heading(tmp_path, line):
     text = "x,d\n" + rows("{x},{d}", stop=line) + "bad,read\n" + rows("{x},{d}", start=line)
-    assert f"line {line + 2}" in refusal(write(tmp_path, text)).detail
+    assert f"line {line + 2}: 'bad,read'" in Read(write(tmp_path, text)).notices["holes"]
 
 
 @pytest.mark.parametrize("row", ["0,,1", "about 0,1.5,1.5", "n/a,n/a,n/a"])
@@ -137,6 +139,21 @@ def test_a_second_table_is_not_joined_to_the_first(tmp_path):
     assert "line 123" in refusal(write(tmp_path, text)).detail
     text = LVM_HEAD + lvm_segment(0, 60) + lvm_segment(60, 120).replace("Drive", "Other")
     assert refusal(write(tmp_path, text)).code == "hole"
+
+
+@pytest.mark.parametrize("form", [r"(\1)", r"\1-"])
+def test_negative_numbers_as_in_accounts(tmp_path, form):
+    Read(write(tmp_path, "x,d\n" + re.sub(r"-([\d.]+)", form, rows("{x},{d}")))).assert_is_the_sample()
+
+
+def test_values_that_are_written_some_other_way_are_not_left_out_as_holes(tmp_path):
+    text = "t,x,d\n" + re.sub(r"-0\.[5-9]\d*\n", "<-0.5\n", rows("{t},{x},{d}"))
+    assert "'<-0.5'" in refusal(write(tmp_path, text)).detail
+
+
+def test_a_first_row_that_lacks_a_value_is_no_numbered_heading(tmp_path):
+    read = Read(write(tmp_path, "a,b\n,0\n" + rows("{x},{d}")), x=["a"])
+    read.assert_is_the_sample(notices=["rows_skipped"])
 
 
 def test_commas_that_both_separate_and_mark_decimals_are_refused(tmp_path):

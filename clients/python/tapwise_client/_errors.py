@@ -1,9 +1,6 @@
 """What the client raises."""
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from .wire import Result
+from ._result import Result
 
 
 class TapwiseError(Exception):

@@ -4,13 +4,13 @@ Decoders raise `RefusedError`, with the code that the server answers.
 """
 
 import struct
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ._errors import RefusedError
+from ._result import Array, Result
 
 __all__ = [
     "Block",
@@ -24,8 +24,6 @@ __all__ = [
     "encode_result",
     "result_to_json",
 ]
-
-Array = NDArray[Any]
 
 _BLOCK, _RESULT = 1, 2
 _BLOCK_HEADER = struct.Struct("<BBHIQQ")  # kind, dtype, flags, n, start, acked
@@ -51,34 +49,6 @@ class Block:
     trace: bool = False
     adapt: bool = True
     after_gap: bool = False  # these samples do not follow on from the last
-
-
-@dataclass(slots=True)
-class Result:
-    """A filter's answer. `alpha`, `gamma` and `weights` are their values after the last sample."""
-
-    start: int
-    durable: int
-    error: Array
-    updated: Array
-    updates: int
-    alpha: float
-    gamma: float
-    weights: Array | None = None
-    alpha_trace: Array | None = None
-    gamma_trace: Array | None = None
-
-    @staticmethod
-    def join(results: "list[Result]") -> "Result":
-        """One result, with arrays of its own, from those of consecutive blocks."""
-        last = results[-1]
-        joined = replace(last, start=results[0].start, updates=sum(result.updates for result in results))
-        for name in ("error", "updated", "alpha_trace", "gamma_trace"):
-            if getattr(last, name) is not None:
-                setattr(joined, name, np.concatenate([getattr(result, name) for result in results]))
-        if last.weights is not None:
-            joined.weights = last.weights.copy()
-        return joined
 
 
 def encode_block(block: Block) -> bytes:

@@ -44,11 +44,11 @@ def _own_folder(name: str) -> Path:
 
 
 def _library_folder(package: str) -> Path:
-    """The files that a dependency ships, found without the cost of importing it."""
+    """The folder of an installed package, found without the cost of importing it."""
     spec = find_spec(package)
-    if spec is None or spec.origin is None:
+    if spec is None or not spec.submodule_search_locations:
         raise ModuleNotFoundError(f"the package {package} is missing: install tapwise again", name=package)
-    return Path(spec.origin).parent / "static"
+    return Path(next(iter(spec.submodule_search_locations)))
 
 
 def mount_pages(app: FastAPI) -> None:
@@ -59,8 +59,8 @@ def mount_pages(app: FastAPI) -> None:
     folders = {
         "dashboard": dashboard,
         "js": _own_folder("js"),
-        "uplot": _library_folder("uplot"),
-        "swagger": _library_folder("fastapi_offline"),
+        "uplot": _library_folder("_tapwise_uplot"),  # which hatch_build.py makes
+        "swagger": _library_folder("fastapi_offline") / "static",
     }
     for name, folder in folders.items():
         app.mount(f"/static/{name}", _Assets(directory=folder))

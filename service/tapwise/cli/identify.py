@@ -28,6 +28,7 @@ def identify(
         bool | None, option("--runs/--no-runs", READING, "Whether two files are two runs, or x and d.")
     ] = None,
     missing: options.MissingOption = None,
+    hold: Annotated[bool, option("--hold", READING, "An empty cell of x has the value above it.")] = False,
     rows: Annotated[
         str | None, option("--rows", READING, "Only these rows, counted from 0, STOP left out.", "START:STOP")
     ] = None,
@@ -93,6 +94,7 @@ def identify(
         iq=iq,
         rows=_row_range(rows),
         resample=resample,
+        hold=hold,
         runs=runs,
         missing=options.marks(missing),
         options=ReadOptions(decimal, encoding, sheet, raw, channels),

@@ -11,7 +11,7 @@ from tapwise.recordings.selection import LOOK_AHEAD, find_column, is_iq, survey
 from tapwise.recordings.table import Notice, RecordingError, Table
 from tapwise.recordings.titles import INPUT, OUTPUT, role
 
-_RELATED, _COPY = 0.6, 0.99
+_RELATED, _COPY, _CLEARLY = 0.6, 0.99, 0.1  # shares of a variance
 _CHANNEL = re.compile(r"ch(an(nel)?)?|mic|track|trace|ai|adc|sensor|port|probe|c|f", re.I)
 
 
@@ -33,42 +33,47 @@ def are_runs(
         return False
     if len(set(named[0])) < len(named[0]) or (names[0] != names[1] and not (x and d and not d.isdigit())):
         return False
-    if x and d and all(names[0]):
-        return True
-    if not iq and is_iq(first, signals[0], 1):
+    if not (iq or x or d) and is_iq(first, signals[0], 1):
         return is_iq(first, signals[0], 2)
-    if {INPUT, OUTPUT} <= {role(first.columns[index]) for index in signals[0]}:
+    titled = all(names[0]) and not first.signals_only
+    suited = {INPUT, OUTPUT} <= {role(first.columns[index]) for index in signals[0]}
+    if suited and not d:
         return True
     pairs = [
-        (found[0] if x else own[0], found[-1] if d else own[1])
+        (found[0] if x else own[0], found[-1] if d else own[2 if iq else 1])
         for found, own in zip(named, signals, strict=True)
     ]
     within, across, alike = _relations(tables, pairs, named[1][-1] if d else signals[1][0])
-    numbered = _are_numbered(first.source, second.source)
-    if within > _RELATED and (numbered or (all(names[0]) and (across < _RELATED or alike))):
+    if titled and d and (x or suited):
+        return alike or across < max(_RELATED, within + _CLEARLY)
+    if within > _RELATED and (
+        _are_numbered(first.source, second.source)
+        or (not first.signals_only and (across < _RELATED or alike))
+    ):
         return True
-    if not (x or d) and (across < _RELATED or (len(signals[0]) == 2 and not first.signals_only)):
-        as_iq = " If those are I and Q, pass --iq." if len(signals[0]) == 2 and not iq else ""
+    # Sound comes in two channels as a matter of course, and most often they are much the same.
+    could_be_iq = len(signals[0]) == 2 and not (iq or x or d)
+    could_be_iq &= not first.signals_only or (within < _RELATED and across < _COPY)
+    if could_be_iq or (within > _RELATED and (bool(x and d) or across < _RELATED)):
         detail = (
-            f"x is the first signal of {first.source} and d the first of {second.source}, though each has "
-            f"{len(signals[0])}.{as_iq} If the files are two runs, pass --runs."
+            f"x is from {first.source} and d from {second.source}, though each holds {len(signals[0])} "
+            f"signals.{' If those are I and Q, pass --iq.' * could_be_iq} If the files are two runs, pass "
+            "--runs."
         )
         notices.append(Notice("unused_columns", detail))
     return False
 
 
-def _relations(
-    tables: Sequence[Table], pairs: list[tuple[int, int]], other: int
-) -> tuple[float, float, bool]:
+def _relations(tables: Sequence[Table], pairs: list[tuple[int, int]], d: int) -> tuple[float, float, bool]:
     """How well d follows x within each file, and across the two; and whether both have the very same x."""
     values = [table.look_ahead(LOOK_AHEAD // 4) for table in tables]
-    rows = min(map(len, values))
-    each = [Relations(own) for own in values]
-    both = Relations(np.column_stack([values[0][:rows, pairs[0][0]], values[1][:rows, other]]))
+    rows, xs = min(map(len, values)), [x for x, _ in pairs]
+    both = Relations(np.column_stack([values[0][:rows, xs[0]], values[1][:rows, [d, xs[1]]]]))
     if not both.telling:
-        return 0.0, 1.0, False
-    within = min(max(own.follows(x, d), own.follows(d, x)) for own, (x, d) in zip(each, pairs, strict=True))
-    return within, both.follows(0, 1), min(both.follows(0, 1), both.follows(1, 0)) > _COPY
+        return 0.0, 0.0, False
+    each = zip(map(Relations, values), pairs, strict=True)
+    within = min(max(own.follows(*pair), own.follows(*pair[::-1])) for own, pair in each)
+    return within, both.follows(0, 1), min(both.follows(0, 2), both.follows(2, 0)) > _COPY
 
 
 def _are_numbered(*sources: str) -> bool:

@@ -74,9 +74,10 @@ def _is_clock(column: Column, values: np.ndarray, *, leading: bool) -> bool:
 def _longest_run(values: np.ndarray) -> np.ndarray:
     """The longest stretch, if the values start again from near where they began; or else all of them."""
     near_start = values[1:] - values[0] < 0.05 * (values[:-1] - values[0])
-    runs = np.split(values, np.flatnonzero(near_start & (values[:-1] > values[0])) + 1)
-    only_rise = np.count_nonzero(np.diff(values) <= 0) < len(runs) + 0.01 * len(values)
-    return max(runs, key=len) if only_rise and len(values) >= _SHORTEST_RUN * len(runs) else values
+    starts = np.flatnonzero(near_start & (values[:-1] > values[0])) + 1
+    only_rise = np.count_nonzero(np.diff(values) <= 0) <= len(starts) + 0.01 * len(values)
+    long_enough = len(values) >= _SHORTEST_RUN * (len(starts) + 1)
+    return max(np.split(values, starts), key=len) if only_rise and long_enough else values
 
 
 def _is_straight(values: np.ndarray) -> bool:

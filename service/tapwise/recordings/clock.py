@@ -21,6 +21,7 @@ _FEWEST_STEPS, _RECENT_STEPS = 4, 256
 # Unix time between 2001 and 2096 has a size that gives its unit away.
 _EPOCH_S = (1e9, 4e9)
 _SERIAL_DAYS = (36_526, 73_051)  # 2000 to 2100, as spreadsheets count dates
+_ROUND_INTERVALS_S = (0.1, 0.2, 0.25, 0.5, 1, 2, 3, 4, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600)
 
 
 def _steps(values: np.ndarray, column: Column) -> np.ndarray:
@@ -103,7 +104,9 @@ class Clock:
         for unit in (1.0, 1e-3, 1e-6, 1e-9):
             if _EPOCH_S[0] < head[0] * unit < _EPOCH_S[1]:
                 return unit, False
-        if re.search("date|stamp", own_name(column)) and _SERIAL_DAYS[0] < head[0] < _SERIAL_DAYS[1]:
+        if _SERIAL_DAYS[0] < head[0] < _SERIAL_DAYS[1] and (
+            re.search("date|stamp", own_name(column)) or _steps_as_days(head)
+        ):
             return DAY_S, False
         # Whole numbers could count rows, milliseconds or ticks. Fractions are seconds by custom.
         unknown = np.all(head == np.round(head)) or column.unit not in ("", "-")
@@ -188,6 +191,13 @@ class Clock:
             notices.append(Notice("rates_disagree", detail))
         origin = f"from {column}" + (", taken as seconds" if self._assumed else "")
         return Timing(rate, origin, self._first * self._unit_s)
+
+
+def _steps_as_days(head: np.ndarray) -> bool:
+    """Whether the step is a logger's round interval in days, and so no round one in seconds of the day."""
+    steps = np.diff(head)
+    near = steps[np.abs(steps - np.median(steps)) < _GAP * np.median(steps)] if len(steps) else steps
+    return len(near) > 0 and bool(np.isclose(near.mean() * DAY_S, _ROUND_INTERVALS_S, rtol=0.005).any())
 
 
 def _simplest(value: float, tolerance: float) -> float:

@@ -1,14 +1,17 @@
 """Rows that lack a needed value, and how to tell of them."""
 
+import re
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from tapwise.recordings.selection import Selection
-from tapwise.recordings.table import Block, Notice, counted, listed
+from tapwise.recordings.table import Block, Notice, RecordingError, counted, listed
+from tapwise.recordings.text.cells import TEXT, kind
 
 _REMEMBERED, _CAUSES = 64, 3
+_FEW_UNREAD, _UNREAD_SHARE = 8, 0.1
 
 
 @dataclass
@@ -36,9 +39,12 @@ class Holes:
         self._selection = selection
         self._inner: list[Hole] = []
         self._count = self._rows = 0
+        self._unread = ""  # the fault of the first cell that holds digits and yet no number
+        self._unread_cells = 0
 
     def add(self, block: Block, row: int, usable: np.ndarray) -> None:
         """The next rows, of which the first is the table's `row`."""
+        self._count_unread(block)
         edges = [0, *(np.flatnonzero(np.diff(usable)) + 1).tolist(), len(usable)]
         for start, stop in pairwise(edges):
             if not usable[start]:
@@ -54,6 +60,13 @@ class Holes:
     def notices(self, rows: int) -> list[Notice]:
         """For a table of which so many `rows` lie from the first usable one to the last."""
         notices, table = [], self._selection.table
+        if self._count and self._unread_cells > max(_FEW_UNREAD, _UNREAD_SHARE * rows):
+            raise RecordingError(
+                "hole",
+                f"{self._unread}, and {self._unread_cells - 1} more cells are like it. So many are no "
+                "damage but a way of writing some values, and a fit without those would mislead. Export "
+                "plain numbers",
+            )
         if before := self.before:
             detail = f"{before.fault}. Left out {counted(before.rows, 'row')} at the start."
             notices.append(Notice("rows_skipped", detail))
@@ -69,6 +82,14 @@ class Holes:
             code = "unequal_lengths" if after.partly_filled else "rows_skipped"
             notices.append(Notice(code, f"{after.fault}. Left out {counted(after.rows, 'row')} at the end."))
         return notices
+
+    def _count_unread(self, block: Block) -> None:
+        needed, (first, last) = self._selection.needed, block.places[[0, -1]]
+        for (place, index), text in block.cell_texts.items():
+            if index in needed and first <= place <= last and kind(text) == TEXT and re.search(r"\d", text):
+                row = int(np.searchsorted(block.places, place))
+                self._unread = self._unread or self._selection.table.fault(block, row, [index])
+                self._unread_cells += 1
 
     def _hole(self, block: Block, row: int, may_be_last: bool) -> Hole:
         selection, place = self._selection, int(block.places[0])

@@ -15,8 +15,8 @@ _SURE = np.array([*np.negative(_NINES), -999.25])
 _LIKELY = np.array(
     [*_NINES, -99, -99.9, -99.99, -127, -888, -6999, -7777, -7999, -8888, -32767, -32768, 65535]
 )
-_HUGE = 1e20
-_APART, _FAR = 0.25, 3.0  # ranges of the signal
+_LEAST, _HUGE = 99, 1e20
+_APART, _FAR, _VERY_FAR = 0.25, 3.0, 50.0  # ranges of the signal
 _LEAP = 5.0  # times the signal's own largest steps
 _FEWEST_VALUES = 16
 _MOST_LIKELY_SHARE = 0.5
@@ -30,12 +30,13 @@ class _Marks:
         self._count = 0
 
     def among(self, values: np.ndarray) -> np.ndarray:
-        suspect = np.abs(values) >= 99
+        suspect = np.abs(values) >= _LEAST
         sure, likely = suspect.copy(), suspect.copy()
         narrow = values[suspect].astype(np.float32)  # a mark may have been stored in 32 bits
         sure[suspect] = np.isin(narrow, _SURE.astype(np.float32))
         likely[suspect] = np.isin(narrow, _LIKELY.astype(np.float32)) | (np.abs(narrow) >= _HUGE)
         likely &= np.isfinite(values)
+        likely |= _stray(values, np.isfinite(values) & ~sure & ~likely)
         readings = values[np.isfinite(values) & ~sure & ~likely]
         self._low, self._high = readings.min(initial=self._low), readings.max(initial=self._high)
         self._count += len(readings)
@@ -47,6 +48,17 @@ class _Marks:
         else:
             likely[:] = False
         return likely | sure & ((beyond > _APART * span) | (self._low >= 0) | _leaps(values, sure))
+
+
+def _stray(values: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """A logger's own mark: a whole number that comes back exactly, and is very far from all else."""
+    found, readings = np.zeros(len(values), bool), values[among]
+    for end in (readings.min(), readings.max()) if len(readings) >= _FEWEST_VALUES else ():
+        rest = readings[readings != end]
+        repeated = abs(end) >= _LEAST and end == round(end) and 0 < len(rest) < len(readings) - 1
+        if repeated and np.abs(rest - end).min() > _VERY_FAR * np.ptp(rest) > 0:
+            found |= values == end
+    return found
 
 
 def _varies(readings: np.ndarray) -> bool:
@@ -61,6 +73,23 @@ def _leaps(values: np.ndarray, marked: np.ndarray) -> bool:
     return len(own) >= _FEWEST_VALUES and len(onto) > 0 and bool(np.median(onto) > _LEAP * own.max())
 
 
+def held_over(blocks: Iterator[Block], columns: Sequence[int]) -> Iterator[Block]:
+    """With each empty cell of these columns filled from the cell above, as for a log of changes."""
+    last = dict.fromkeys(columns, np.nan)
+    for block in blocks:
+        block = replace(block, values=block.values.copy())
+        for index in columns:
+            values = np.r_[last[index], block.values[:, index]]
+            stands = ~np.isnan(values)
+            for row in np.flatnonzero(~stands[1:]):
+                cell = place, _ = int(block.places[row]), index
+                told = block.cell_texts.get(cell) or cell in block.cell_faults or place in block.row_faults
+                stands[row + 1] = bool(told)
+            values = values[np.maximum.accumulate(np.where(stands, np.arange(len(values)), 0))]
+            block.values[:, index], last[index] = values[1:], values[-1]
+        yield block
+
+
 def without_marks(
     table: Table, columns: Sequence[int], codes: Sequence[Code], stated: Sequence[float] | None
 ) -> Iterator[Block]:
@@ -69,7 +98,7 @@ def without_marks(
     If marks are `stated`, those and no others count. Samples of sound and the like have no customary ones.
     """
     blocks = table.blocks
-    real = [index for index in columns if not table.columns[index].complex]
+    real = [index for index in columns if not (table.columns[index].complex or table.columns[index].stamps)]
     customary = {i: _Marks() for i in real if table.columns[i].scale == 1 and not table.signals_only}
 
     def cleared() -> Iterator[Block]:

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from tapwise.recordings.marks import without_marks
 from tapwise.recordings.pairing import reconsidered
 from tapwise.recordings.quality import Code, find_codes
 from tapwise.recordings.relation import Relations
-from tapwise.recordings.table import Block, Column, Notice, RecordingError, Table
+from tapwise.recordings.table import Block, Column, Notice, RecordingError, Table, numbered
 from tapwise.recordings.titles import are_iq
 from tapwise.recordings.units import split_unit
 
@@ -88,7 +88,6 @@ def select(
             spoken_for.add(find_column(table, key))
     roles = survey(table, {index for index in named if index is not None} | spoken_for)
     candidates = [index for index in roles.signals if index in named or index not in spoken_for]
-    table.blocks = without_marks(table, roles.signals, roles.codes, missing)
     open_x, open_d = named[0] is None, named[-1] is None
     if not table.ordered and len(named) > 1:
         named = _by_custom(table, named, candidates)
@@ -103,9 +102,13 @@ def select(
         (x,), (d,) = signals
         data = None
         if look_ahead and not np.iscomplexobj(values := table.look_ahead(LOOK_AHEAD)):
-            data = Relations(values, whole=values.size < LOOK_AHEAD)
+            start = replace(table, blocks=numbered(iter([values])))
+            cleared = next(without_marks(start, candidates, roles.codes, missing))
+            data = Relations(cleared.values, whole=values.size < LOOK_AHEAD)
         xs, ds = candidates if open_x else [x], candidates if open_d else [d]
         signals = [[index] for index in reconsidered(table, (x, d), xs, ds, data)]
+    used = [index for signal in signals for index in signal] + roles.clocks
+    table.blocks = without_marks(table, used, roles.codes, missing)
     return Selection(table, signals, _clock_for(table, table.peek().values, roles.clocks, signals), roles.run)
 
 
@@ -121,7 +124,8 @@ class Survey(NamedTuple):
 def survey(table: Table, named: set[int]) -> Survey:
     """A column that the user has `named` is a signal, whatever it looks like."""
     head = table.peek().values
-    clocks, run = find_clocks(table, head), find_run_column(table, head)
+    run = find_run_column(table, head)
+    clocks = [index for index in find_clocks(table, head) if index != run]
     for index in sorted(named & set(clocks)):
         clocks.remove(index)
         detail = f"{table.source}: {table.columns[index]} looks like time or an index. It was used as asked."

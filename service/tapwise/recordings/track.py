@@ -13,6 +13,8 @@ from tapwise.recordings.selection import Selection
 from tapwise.recordings.spool import Spool
 from tapwise.recordings.table import Block, Divider, Notice, RecordingError, Table
 
+_FEWEST_CHANGES, _FEWEST_ROWS = 2, 32
+
 
 @dataclass(frozen=True)
 class Track:
@@ -29,11 +31,13 @@ class Track:
         return self.first_row + self.spool.rows
 
 
-def read_track(selection: Selection, rows: slice, spool: Spool, times: Spool, *, even: bool) -> Track:
+def read_track(
+    selection: Selection, rows: slice, spool: Spool, times: Spool, *, even: bool, inputs: int
+) -> Track:
     """Unusable rows at either end are left out and reported. Between usable rows they are a hole.
 
     The signals go to `spool`, and each row's time and place to `times`, if the table has a clock. Rows are
-    to be `even` unless they will be resampled.
+    to be `even` unless they will be resampled. So many of the signals are `inputs`.
     """
     table, clock, holes = selection.table, selection.clock, Holes(selection)
     dividers: dict[int, tuple[int, Divider]] = {}
@@ -42,6 +46,8 @@ def read_track(selection: Selection, rows: slice, spool: Spool, times: Spool, *,
         usable = block.usable(selection.needed)
         _refuse_another_table(block, row, usable, holes)
         holes.add(block, row, usable)
+        for signal in selection.signals[:inputs]:
+            _refuse_a_log_of_changes(table, block, signal)
         if holes.first_usable is None:
             continue
         block, first = block[max(0, holes.first_usable - row) :], spool.rows
@@ -89,6 +95,18 @@ def _refuse_another_table(block: Block, row: int, usable: np.ndarray, holes: Hol
                 f"{holes.after.fault}, and seems to head another table. Pick rows on one side, as in "
                 f"--rows {holes.first_usable}:{holes.after.row}",
             )
+
+
+def _refuse_a_log_of_changes(table: Table, block: Block, x: list[int]) -> None:
+    """One that has x in a row here and there. Guesses for all the others would give a wrong model."""
+    filled = np.r_[False, block.usable(x), False]
+    lone = np.count_nonzero(filled[1:-1] & ~filled[:-2] & ~filled[2:])
+    if len(filled) > _FEWEST_ROWS and lone >= _FEWEST_CHANGES and 2 * lone > filled.sum() <= len(filled) / 2:
+        raise RecordingError(
+            "hole",
+            f"{table.fault(block, int(filled[1:].argmin()), x)}, and x is missing from most rows. If an "
+            "empty cell means that x stayed as it was, pass --hold",
+        )
 
 
 def _within(table: Table, rows: slice) -> Iterator[tuple[int, Block]]:

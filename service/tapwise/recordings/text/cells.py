@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Iterable
-from datetime import date
+from contextlib import suppress
+from datetime import date, datetime
 from functools import lru_cache
 
 from tapwise.recordings.units import PREFIXES
@@ -20,11 +21,12 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{other}'’\xa0\u202f]\d{{3}})+(?:[{mark}]\d*)?")
     for mark, other in (".,", ",.")
 }
+_AS_IN_ACCOUNTS = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")  # negative numbers
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _MISSING = re.compile(r"|[-+]?(nan|inf(inity)?|∞|1\.#\w+)|n/?a|null|none|ovf|-+|\?|#[\w/]+[!?]|#n/a", re.I)
 _STAMP = re.compile(
     r"(?:(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)|(?P<days>\d+) days?,?"
-    r"|\d\d?[-/. ](?:\d\d?|[^\W\d]{3,9})[-/. ]\d{2,4},?)?[T _]*"
+    r"|(?P<date>\d\d?[-/. ](?:\d\d?|[^\W\d]{3,9})[-/. ]\d{2,4}),?)?[T _]*"
     r"(?:(?P<hour>\d+):(?P<minute>\d\d)(?::(?P<second>\d\d))?(?:[.,:](?P<fraction>\d+))?"
     r" ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?)?"
 )
@@ -47,6 +49,8 @@ def shape(cells: list[str]) -> str:
 def number(cell: str, decimal: str) -> float:
     """The cell's value, or NaN. `decimal` is its column's mark, which settles `1,234`; "" if unknown."""
     cell = cell.replace("−", "-")
+    if cell[-1:] in (")", "-") and (negative := _AS_IN_ACCOUNTS.fullmatch(cell)):
+        return -number(negative[1] or negative[2], decimal)
     if decimal and _GROUPED[decimal].fullmatch(cell):
         return float(re.sub(rf"[^-\d{decimal}]", "", cell).replace(",", "."))
     match = _PLAIN.fullmatch(cell)
@@ -96,11 +100,12 @@ class StampReader:
     """Dates and times as seconds from the first day seen, so that microseconds survive in a float.
 
     A date that does not start with its year could be day-first or month-first. Only steps matter here,
-    so such a date is left out, and the clock's reader allows for midnight.
+    so each new one is read in the way that puts it nearest to the last.
     """
 
     def __init__(self) -> None:
         self._first_day: int | None = None
+        self._days: dict[str, int] = {}  # by such dates, in the order of their coming
 
     def __call__(self, cell: str) -> float:
         match = _STAMP.fullmatch(cell.strip())
@@ -114,7 +119,33 @@ class StampReader:
                 return math.nan
             self._first_day = self._first_day or day
             day -= self._first_day
+        elif (written := match["date"]) is not None:
+            if written not in self._days:
+                last = next(reversed(self._days), None)
+                self._days[written] = 0 if last is None else self._days[last] + _days_between(last, written)
+            day = self._days[written]
         return day * DAY_S + (_time_of_day(match) if match["hour"] else 0.0)
+
+
+def _days_between(earlier: str, later: str) -> int:
+    """1 for dates that cannot be read, such as those with a month's name in another language."""
+    steps = []
+    for order in (
+        "%d %m %Y",
+        "%m %d %Y",
+        "%d %m %y",
+        "%m %d %y",
+        "%y %m %d",
+        "%d %b %Y",
+        "%d %B %Y",
+        "%d %b %y",
+    ):
+        with suppress(ValueError):
+            first, second = (
+                datetime.strptime(re.sub(r"[-/.]", " ", text), order) for text in (earlier, later)
+            )
+            steps.append((second - first).days)
+    return min(steps, key=lambda step: (abs(step), step < 0), default=1)
 
 
 @lru_cache(maxsize=4)

@@ -158,7 +158,8 @@ def _first_row(
             start = i
         elif lines[i].strip():
             break
-    return start + 1 if _is_numbered_heading(rows[start:], body) else start
+    named = start > 0 and shapes[start - 1] == TEXT * len(body.shape)
+    return start + 1 if not named and _is_numbered_heading(rows[start:], body) else start
 
 
 def _is_damaged_row(cells: list[str], shape: str, titles: list[list[str]], body: Body) -> bool:

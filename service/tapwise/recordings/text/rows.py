@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from tapwise.recordings.quality import bad_quality
+from tapwise.recordings.quality import bad_quality, is_bad
 from tapwise.recordings.stated_rate import rate_in_text
 from tapwise.recordings.table import Block, Divider, Notice, RecordingError, quoted
 from tapwise.recordings.text import cells as cell
@@ -160,10 +160,11 @@ class RowReader:
         set_apart = len(self._text) > 1 or self._text[0][0] > self._last_row_at + 1
         for _, line in self._text:
             names = title_cells(line, layout.dialect, self._positions)
-            worded = cell.NUMBER not in cell.shape(names) or names_every_column(names)
+            worded = cell.NUMBER not in cell.shape(names)
             # Among spaces, any remark of the right length splits as a row of names does.
             telling = set_apart or layout.dialect.separator != SPACES or names[0] in layout.heading.names_row
-            if telling and 1 < len(set(names)) == len(names) and names_every_column(names):
+            distinct = 1 < len(set(names)) == len(names) and not any(is_bad(n) for n in names if n[1:])
+            if telling and distinct and worded and names_every_column(names):
                 return Divider.TABLE
             if worded or _NAMES_A_RUN.match(line):
                 divider = Divider.TEXT
