@@ -1,6 +1,7 @@
 """Imports run one way."""
 
 import ast
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
 import pytest
@@ -62,3 +63,13 @@ def test_the_client_is_light():
 @pytest.mark.parametrize(("folder", "above"), [("benchmarks", set()), ("rig", {"benchmarks"})])
 def test_the_benchmarks_and_their_rig_run_without_the_tests(folder, above):
     assert not {name[0] for name in imports(ROOT / folder, ROOT)} & {"tests", "pytest", *above}
+
+
+def test_the_clients_modules_import_in_no_circle():
+    modules = {}
+    for path in (ROOT / "clients" / "python" / "tapwise_client").glob("*.py"):
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        near = [node for node in nodes if isinstance(node, ast.ImportFrom) and node.level]
+        modules[path.stem] = {node.module or alias.name for node in near for alias in node.names}
+    order = list(TopologicalSorter(modules).static_order())
+    assert order.index("_errors") < order.index("wire")
