@@ -11,8 +11,8 @@ HERE = Path(__file__).parent
 CLIENT = ROOT / "clients" / "js"
 DASHBOARD = ROOT / "clients" / "dashboard"
 
-# The client runs on Node's own WebSocket where there is one, and otherwise on its fallback.
-SOCKETS = {"native": "--experimental-websocket", "fallback": "--no-experimental-websocket"}
+# The client runs on Node's own WebSocket: directly, or on a worker thread where it is behind a flag.
+SOCKETS = {"native": "--experimental-websocket", "worker": "--no-experimental-websocket"}
 
 
 def run(name, *arguments, cwd=HERE, **environment):
@@ -25,7 +25,7 @@ def run(name, *arguments, cwd=HERE, **environment):
     return done.stdout
 
 
-def run_suite(name, socket="fallback", **environment):
+def run_suite(name, socket="worker", **environment):
     """Run one of the node:test files in node/."""
     report = run("node", SOCKETS[socket], "--test-reporter=tap", HERE / "node" / name, **environment)
     assert "# fail 0" in report

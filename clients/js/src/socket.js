@@ -1,7 +1,7 @@
 // One WebSocket, read with `await`, and what its close codes mean.
 
 import { TapwiseError } from "./errors.js";
-import { NodeWebSocket } from "./node-socket.js";
+import { WorkerSocket } from "./worker-socket.js";
 
 /** Why the service closes a socket for good. After any other code a client connects again. */
 const REFUSALS = new Map([
@@ -37,7 +37,7 @@ export class Socket {
    * @param {{newestOnly?: boolean}} [options] Keep no unread message but the last.
    */
   constructor(url, protocols, { newestOnly = false } = {}) {
-    const Implementation = /** @type {typeof WebSocket} */ (globalThis.WebSocket ?? NodeWebSocket);
+    const Implementation = /** @type {typeof WebSocket} */ (globalThis.WebSocket ?? WorkerSocket);
     this.#socket = new Implementation(url, protocols);
     this.#socket.binaryType = "arraybuffer";
     this.#socket.onmessage = ({ data }) => {
