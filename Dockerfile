@@ -1,6 +1,6 @@
 FROM python:3.13-slim AS build
 WORKDIR /source
-COPY pyproject.toml constraints.txt README.md ./
+COPY pyproject.toml hatch_build.py constraints.txt README.md ./
 COPY service service
 COPY clients clients
 RUN python -m venv /opt/tapwise && /opt/tapwise/bin/pip install --no-cache-dir -c constraints.txt ".[redis]"
