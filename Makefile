@@ -14,7 +14,7 @@ live: $(VENV)/.tapwise
 
 # Compiled once, and not by every process that the tests start.
 kernels: $(VENV)/.test
-	$(BIN)/python -c "from tapwise.filters import warm_up; warm_up()"
+	$(BIN)/python -m rig.kernels
 
 test: kernels
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
@@ -35,5 +35,5 @@ $(BIN)/python:
 $(VENV)/.test: EXTRAS := [test]
 $(VENV)/.bench: EXTRAS := [test,bench]
 $(VENV)/.tapwise $(VENV)/.test $(VENV)/.bench: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.$(EXTRAS)'
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) -c constraints.txt -e '.$(EXTRAS)'
 	touch $@

@@ -11,13 +11,16 @@ from pathlib import Path
 import httpx
 import pytest
 import yaml
+from numba.core.caching import UserProvidedCacheLocator
 
+import tapwise
 from rig.servers import Process, clean_environment, free_port
 from rig.signals import signals
 from tapwise_client import Client
 from tests.needs import ROOT, program
 
 pytestmark = pytest.mark.timeout(900)
+NOT_LENT = "offset."
 
 
 def run(*command, **options):
@@ -43,6 +46,8 @@ class Image:
                 pairs = (pair.split("=") for pair in arguments.split())
                 self.env |= {name: value.replace("$PATH", "/usr/bin:/bin") for name, value in pairs}
             elif instruction == "RUN" and not arguments.startswith("useradd"):
+                if "NUMBA_CACHE_DIR" in self.env:
+                    self._lend_kernels()
                 self.shell(arguments.replace("--no-cache-dir", "--no-compile"))
 
     def step(self, instruction):
@@ -53,6 +58,17 @@ class Image:
             {"PATH": f"{self.root}:/usr/bin:/bin", "PYTHONPATH": ""} | self.env | env
         )
         return run("sh", "-c", command, cwd=self.root / "source", env=settings)
+
+    def _lend_kernels(self):
+        """The checkout has compiled the same source. The image is left the quickest kernels to do itself."""
+        (installed,) = self.root.glob("opt/tapwise/lib/*/site-packages/tapwise")
+        own = Path(tapwise.__file__).parent
+        for file in own.rglob("__pycache__/*.nb[ic]"):
+            if not file.name.startswith(NOT_LENT):
+                source = installed / file.parent.parent.relative_to(own) / "any.py"
+                place = UserProvidedCacheLocator.get_suitable_cache_subpath(source)
+                (folder := Path(self.env["NUMBA_CACHE_DIR"], place)).mkdir(parents=True, exist_ok=True)
+                shutil.copy(file, folder)
 
     def _copy(self, *words):
         for name in words[:-1]:
@@ -94,7 +110,7 @@ def test_the_images_commands_serve_with_a_token_and_pass_its_health_check(image,
         assert {httpx.get(f"{url}/{asset}").status_code for asset in assets} == {200}
         assert server.stop() == 0
     assert (image.root / "data" / "sessions.db").exists()
-    assert kernels
+    assert any(file.name.startswith(NOT_LENT) for file in kernels), "the image compiles no kernel"
     assert sorted((image.root / "home").rglob("*.nbc")) == kernels, "a kernel was not warm"
 
 
@@ -109,6 +125,10 @@ def test_the_demo_runs_from_a_built_wheel_and_ends_by_itself(image, tmp_path):
     wheel, folder = (shlex.quote(str(path)) for path in (next(tmp_path.glob("*.whl")), tmp_path))
     image.shell(f"pip install --no-deps --force-reinstall {wheel}")
     assert "dB" in image.shell(f"cd {folder} && tapwise demo")
+    (packages,) = image.root.glob("opt/tapwise/lib/*/site-packages")
+    carried = {file.name for file in (packages / "_tapwise_uplot").iterdir()}
+    assert carried == {"uPlot.iife.js", "uPlot.min.css", "LICENSE"}
+    assert not [name for name in ("IPython", "youplot", "torch") if (packages / name).exists()]
 
 
 def test_the_light_client_builds_alone(tmp_path):
