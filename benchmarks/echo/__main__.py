@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks import report
 from benchmarks.report import Target
 
-from . import ours, peers, recordings
+from . import calls, mishaps, ours, peers, recordings
 from .recordings import RATE, above_100_hz, second_half_db
 from .scenes import DOUBLE_TALK_S, EVENT_S, Studio, ratio_db
 
@@ -67,6 +67,57 @@ def real_recordings(data, quick):
     ]
 
 
+def real_calls(data, quick):
+    rows, alone, both = [], [], []
+    for name in calls.names(data)[: 7 if quick else None]:
+        far, mic, rate = calls.read(data, name)
+        outs = [CANCELLERS[label](far, mic, rate) for label in (SUPPRESSED, WEBRTC)]
+        own = calls.read(data, name, None)
+        scores = [
+            *(calls.scores(name, far, mic, out) for out in outs),
+            calls.scores(name, *own[:2], ours.suppressed(*own), own[2]),
+        ]
+        set_aside = name.startswith(calls.SET_ASIDE)
+        rows.append([name, "yes" if set_aside else "", *(f"{a:.2f} / {b:.2f}" for a, b in scores)])
+        if "nearend" not in name:
+            (alone if "farend" in name else both).append((set_aside, scores))
+        if name.startswith("study"):
+            swings = [[name, *map(calls.background_swing_db, outs)]]
+            report.table("The background's swing, dB", ["Call", SUPPRESSED, WEBRTC], swings)
+    for kind, group in (("Far end alone", alone), ("Double talk", both)):
+        for only in (False, True):
+            means = np.mean([scores for set_aside, scores in group if set_aside or not only], axis=0)
+            rows.append([f"{kind}, mean", "yes" if only else "", *(f"{a:.2f} / {b:.2f}" for a, b in means)])
+    columns = ["Call", "Set aside", SUPPRESSED, WEBRTC, f"{SUPPRESSED}, at the call's own rate"]
+    report.table("Real calls at 16 kHz, AECMOS: echo / other degradation", columns, rows)
+    alone, both = (np.array([scores[0] for _, scores in group]) for group in (alone, both))
+    return [
+        Target("Calls, far end alone: echo score", alone[:, 0].mean(), 4.55),
+        Target("The same, worst call", alone[:, 0].min(), 4.0),
+        Target("Calls, double talk: echo score", both[:, 0].mean(), 4.35),
+        Target("Calls, double talk: other-degradation score", both[:, 1].mean(), 3.6),
+    ]
+
+
+def built_mishaps(data, quick):
+    studios = [Studio(data, RATE, FIRST_SEED + seed) for seed in range(1 if quick else 12)]
+    rows, targets = [], []
+    for name in mishaps.MISHAPS:
+        own, theirs = (
+            [mishaps.removed_db(name, studio, CANCELLERS[label]) for studio in studios]
+            for label in (SUPPRESSED, WEBRTC)
+        )
+        rows.append([name, mean_and_worst(own), mean_and_worst(theirs)])
+        targets.append(Target(name, np.mean(own), min(np.mean(theirs) - 3, 30), unit="dB"))
+    title = f"Mishaps: microphone over output, dB; mean (worst) of {len(studios)}"
+    report.table(title, ["Mishap", SUPPRESSED, WEBRTC], rows)
+    return targets
+
+
+def mean_and_worst(values):
+    return f"{np.mean(values):z.1f} ({min(values):z.1f})"
+
+
 def trials(studio):
     """(name, scene, the seconds that are judged) for each measure; no seconds means the second half."""
     sign = (-1) ** studio.seed
@@ -76,6 +127,7 @@ def trials(studio):
         ("980 ms of delay", studio.steady(980), ()),
         ("Drift of 100 ppm", studio.steady(drift_ppm=100 * sign), ()),
         ("Drift of 500 ppm", studio.steady(drift_ppm=-500 * sign), ()),
+        ("Drift of 3,000 ppm", studio.steady(100, drift_ppm=3000 * sign), ()),
         ("Distorting loudspeaker", studio.distorted(), ()),
         ("Before double talk", studio.double_talk(), (EVENT_S - 3, EVENT_S)),
         ("During double talk", studio.double_talk(), DOUBLE_TALK),
@@ -99,13 +151,10 @@ def built_scenes(data, quick):
     names = list(dict.fromkeys(name for name, _, _ in results))
     columns = [*((LINEAR, rate) for rate in rates), (SPEEX, RATE)]
 
-    def cell(values):
-        return f"{np.mean(values):z.1f} ({min(values):z.1f})"
-
     report.table(
         f"Built scenes: true echo removed by the linear stage, dB; mean (worst) of {seeds}",
         ["Scene", *(f"{rate / 1000:g} kHz" for rate in rates), f"{SPEEX}, 16 kHz"],
-        [[name, *(cell(results[name, *column]) for column in columns)] for name in names],
+        [[name, *(mean_and_worst(results[name, *column]) for column in columns)] for name in names],
     )
     db = {name: np.array([results[name, LINEAR, rate] for rate in rates]) for name in names}
     losses = {
@@ -139,7 +188,7 @@ def main():
     if not recordings.names(args.data):
         parser.error(f"{args.data} has no echo/*_lpb.wav: point --data at the recordings")
     report.heading("Echo canceller: quality")
-    parts = (real_recordings, built_scenes, telephone_lines)
+    parts = (real_calls, built_mishaps, real_recordings, built_scenes, telephone_lines)
     report.targets("Targets", [target for part in parts for target in part(args.data, args.quick)])
 
 

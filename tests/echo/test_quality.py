@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from benchmarks.echo import ours, recordings
+from benchmarks.echo import calls, ours, recordings
 from benchmarks.echo.recordings import RATE, second_half_db
 from benchmarks.echo.scenes import DOUBLE_TALK_S, EVENT_S, Studio, drifted, ratio_db
 from tests.echo.signals import babble, heard, last_second_db, room
@@ -83,6 +83,41 @@ def test_double_talk_costs_little(seed):
     scene = studio(seed).double_talk()
     assert removed(scene, EVENT_S, EVENT_S + DOUBLE_TALK_S) > min(removed(scene, 5, EVENT_S), 38) - 3
     assert removed(studio(seed).double_talk(0, 12)) > 15
+
+
+@pytest.mark.parametrize(("seed", "rate", "ppm"), [(0, 16000, 3000), (2, 16000, -3000), (1, 48000, -2000)])
+def test_a_fast_drift_is_caught(seed, rate, ppm):
+    scene = studio(seed, rate).steady(100, ppm)
+    out, canceller = ours.run(scene.far, scene.mic, rate)
+    assert canceller.readings["drift_ppm"] == pytest.approx(ppm, abs=20)
+    assert scene.removed_db(out, 9) > 18
+
+
+def test_the_path_outlasts_a_muted_loudspeaker():
+    far = babble(1, 12)
+    echo = heard(far, room(1), 300, noise=0)
+    echo[4 * 8000 : 11 * 8000] = 0
+    mic = echo + 1e-4 * np.random.default_rng(0).standard_normal(len(far))
+    muted = ours.run(far[: 11 * 8000], mic[: 11 * 8000], 8000)[1]
+    assert np.linalg.norm(muted.weights) == pytest.approx(np.linalg.norm(room(1)), rel=0.05)
+    assert last_second_db(mic[3 * 8000 :], muted.process(far[-8000:], mic[-8000:]).error) > 12
+
+
+def test_a_much_weaker_path_is_still_learned():
+    far = babble(1, 12)
+    mic = np.r_[heard(far, room(1), 300)[: 4 * 8000], 0.03 * heard(far, room(2), 310)[4 * 8000 :]]
+    assert last_second_db(mic, ours.linear(far, mic, 8000)) > 20
+
+
+@pytest.mark.parametrize("name", ["study_farend", "anechoic_doubletalk"])
+def test_a_hold_and_a_quiet_opening_do_not_move_the_delay(name):
+    far, mic, rate = calls.read(recording("."), name, None)
+    _, canceller = ours.run(far[: 5 * rate], mic[: 5 * rate], rate)
+    delay, opening = canceller.delay, slice(0, round(1.8 * rate))
+    canceller.process(np.zeros(2 * rate), np.zeros(2 * rate))
+    out = canceller.process(far[opening], mic[opening]).error
+    assert canceller.delay == pytest.approx(delay, abs=2)
+    assert ratio_db(mic[opening], out) > 10
 
 
 def test_the_suppressor_spares_the_near_end_in_double_talk():

@@ -37,8 +37,11 @@ def following(entry):
 
 
 def check_errors(error, entry):
-    """To rounding, since the processor may be another."""
-    np.testing.assert_allclose(error.real, entry["next_errors"], rtol=1e-6, atol=1e-9)
+    """To rounding, since the processor may be another. A suppressor starts afresh after the frame in hand."""
+    session = entry.get("session", {"params": {}})
+    same = -session["position"] % (session["latency"] // 2) if session["params"].get("suppress") else None
+    assert same != 0
+    np.testing.assert_allclose(error.real[:same], entry["next_errors"][:same], rtol=1e-6, atol=1e-9)
 
 
 @pytest.mark.parametrize("name", SESSIONS)

@@ -1,6 +1,7 @@
 """Filters' states of format 2 must open and continue in every later release. Never rewrite the fixture.
 
 `format2/states.json.gz` holds states exported while they whitened, and their next errors.
+`format2/cancellers.json.gz` holds the same for echo cancellers that had converged.
 """
 
 import gzip
@@ -10,9 +11,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tapwise import import_filter
+from tapwise import FilterError, import_filter
 
-STATES = json.loads(gzip.decompress((Path(__file__).parent / "format2/states.json.gz").read_bytes()))
+STATES, CANCELLERS = (
+    json.loads(gzip.decompress((Path(__file__).parent / f"format2/{name}.json.gz").read_bytes()))
+    for name in ("states", "cancellers")
+)
 
 
 @pytest.mark.parametrize("entry", STATES, ids=lambda entry: entry["state"]["settings"]["algorithm"])
@@ -22,3 +26,27 @@ def test_a_state_opens_and_continues(client, entry):
     np.testing.assert_allclose(import_filter(entry["state"]).process(x, d).error, entry["errors"], atol=1e-7)
     with client.import_session(entry["state"]).stream() as stream:
         np.testing.assert_allclose(stream.process(x, d).error, entry["errors"], atol=1e-7)
+
+
+@pytest.mark.parametrize("entry", CANCELLERS, ids=["suppressing", "linear"])
+def test_a_canceller_opens_whole_and_only_its_suppressor_starts_afresh(client, entry):
+    x, d, state = np.array(entry["x"]), np.array(entry["d"]), entry["state"]
+    canceller = import_filter(state)
+    assert state["format"] == 2
+    assert (canceller.settings.for_filter(), canceller.position) == (state["settings"], state["position"])
+    assert (canceller.delay, canceller.readings) == (entry["delay"], pytest.approx(entry["readings"]))
+    np.testing.assert_allclose(canceller.weights, entry["weights"], atol=1e-12)
+    error = canceller.process(x, d).error
+    # The rest of the frame was on its way out already.
+    same = -state["position"] % (canceller.latency // 2) if canceller.latency else len(entry["errors"])
+    np.testing.assert_allclose(error[:same], entry["errors"][:same], atol=1e-6)
+    assert np.sum(error**2) < 1e-3 * np.sum(d**2)
+    with client.import_session(state).stream() as stream:
+        assert np.array_equal(stream.process(x, d).error, error)
+
+
+def test_an_old_canceller_with_a_damaged_suppressor_is_refused():
+    state = CANCELLERS[0]["state"]
+    arrays = state["arrays"] | {"suppressor.signals": state["arrays"]["held"]}
+    with pytest.raises(FilterError, match="suppressor"):
+        import_filter(state | {"arrays": arrays})

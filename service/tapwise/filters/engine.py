@@ -1,17 +1,14 @@
 """What an algorithm provides: its parameters, and an engine that runs it."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-if TYPE_CHECKING:
-    from .compiler import Entry
-    from .settings import FilterSettings
+from .compiler import Entry
+from .fields import FilterFields
 
 Arrays = dict[str, np.ndarray]
 
@@ -34,7 +31,7 @@ class Params(BaseModel):
     # Parameters that shape the state, and so cannot change on a running filter.
     fixed: ClassVar[tuple[str, ...]] = ()
 
-    def check(self, settings: FilterSettings) -> None:
+    def check(self, settings: FilterFields) -> None:
         """Raise ValueError, naming the field, if these parameters do not suit the settings."""
 
 
@@ -48,18 +45,23 @@ class Engine(ABC):
     delay = 0
 
     @abstractmethod
-    def __init__(self, settings: FilterSettings) -> None:
+    def __init__(self, settings: FilterFields) -> None:
         """Start with zero weights and a silent past."""
 
     @classmethod
     @abstractmethod
-    def cost(cls, settings: FilterSettings) -> Cost:
+    def cost(cls, settings: FilterFields) -> Cost:
         """Estimate without allocating."""
 
     @classmethod
-    def kernels(cls, settings: FilterSettings, changed: bool) -> list[Entry]:
+    def kernels(cls, settings: FilterFields, changed: bool) -> list[Entry]:
         """The compiled code that it runs; with `changed`, under any parameters that it may be given."""
         return []
+
+    @classmethod
+    def upgraded(cls, settings: FilterFields, arrays: Arrays, version: int) -> Arrays:
+        """Arrays that were stored in an older format, and are not checked yet, in the present one."""
+        return arrays
 
     @abstractmethod
     def process(
@@ -90,7 +92,7 @@ class Engine(ABC):
         """Take a warm start, shaped as `get_weights` gives it."""
 
     @abstractmethod
-    def configure(self, settings: FilterSettings) -> None:
+    def configure(self, settings: FilterFields) -> None:
         """Take up changed, valid parameters."""
 
     @abstractmethod

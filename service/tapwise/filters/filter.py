@@ -9,7 +9,8 @@ from pydantic import ValidationError
 from .compiler import Entry
 from .engine import Cost, Engine
 from .errors import FilterError
-from .registry import DEFAULT_ALGORITHM, REGISTRY
+from .fields import DEFAULT_ALGORITHM
+from .registry import REGISTRY
 from .samples import COMPLEX, REAL, as_block, as_weights
 from .settings import FilterSettings
 from .stages import stages_for

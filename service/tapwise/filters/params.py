@@ -1,27 +1,12 @@
 """The parameters that several algorithms share."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
-from pydantic_core import PydanticCustomError
+from pydantic import Field
 
 from .engine import Params
+from .fields import FilterFields, or_auto
 from .samples import LARGEST
-
-if TYPE_CHECKING:
-    from .settings import FilterSettings
-
-
-def _one_message(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
-    """Report a bad `number | "auto"` once, and not once for each side of the union."""
-    try:
-        return handler(value)
-    except ValidationError as error:
-        message = error.errors()[0]["msg"]
-        raise PydanticCustomError("number_or_auto", '{message}, or "auto"', {"message": message}) from None
-
-
-or_auto = WrapValidator(_one_message)
 
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
 Positive = Annotated[float, Field(ge=1 / LARGEST, le=LARGEST)]
@@ -85,7 +70,7 @@ class Adjustable(Params):
         description='"tracking" adapts alpha; "printed" is the paper\'s recursion, which does not.',
     )
 
-    def check(self, settings: "FilterSettings") -> None:
+    def check(self, settings: "FilterFields") -> None:
         cap = PAPER_ALPHA_MAX if self.alpha_max is None and self.alpha_rule == "printed" else self.alpha_max
         if self.alpha != "auto" and cap is not None and self.alpha > cap:
             raise ValueError(f"params.alpha: {self.alpha} is above alpha_max, which is {cap}")

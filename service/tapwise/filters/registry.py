@@ -5,8 +5,6 @@ from typing import Any
 from . import echo, linear
 from .engine import Algorithm
 
-DEFAULT_ALGORITHM = "eza-sm-nlms-adp"
-
 REGISTRY: dict[str, Algorithm] = {
     algorithm.name: algorithm for algorithm in (*linear.ALGORITHMS, echo.ALGORITHM)
 }

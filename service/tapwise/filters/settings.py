@@ -1,20 +1,15 @@
 """A filter's settings, validated."""
 
 from difflib import get_close_matches
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import ValidationError, field_validator, model_validator
 from pydantic_core import PydanticCustomError
 
 from .engine import Algorithm
-from .params import or_auto
-from .registry import DEFAULT_ALGORITHM, REGISTRY
+from .fields import FilterFields
+from .registry import REGISTRY
 
-DEFAULT_TAPS = 64
-# Far beyond any use, and small enough that no size computed from them overflows.
-MAX_TAPS = MAX_DELAY = 1 << 24
-MAX_INPUTS = 1024
-MAX_SAMPLE_RATE = 1e15
 # Enough of a user's text to recognise it in a message.
 _QUOTED_CHARACTERS = 60
 
@@ -28,27 +23,8 @@ def _refusal(kind: Any, message: str) -> PydanticCustomError:
     return PydanticCustomError(kind, "{message}", {"message": message})
 
 
-class FilterSettings(BaseModel):
+class FilterSettings(FilterFields):
     """Everything that defines a filter but its state. Defaults are filled in on validation."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
-
-    algorithm: str = Field(DEFAULT_ALGORITHM, description="The algorithm's name.")
-    taps: int = Field(
-        DEFAULT_TAPS,
-        ge=1,
-        le=MAX_TAPS,
-        description="Length per input; the echo canceller's default is 256 ms.",
-    )
-    params: dict[str, Any] = Field(default_factory=dict, description="The algorithm's own parameters.")
-    sample_rate: float | None = Field(None, gt=0, le=MAX_SAMPLE_RATE, description="Hz, for axes and times.")
-    inputs: int = Field(1, ge=1, le=MAX_INPUTS, description="Reference channels that feed the one output.")
-    complex: bool = Field(False, description="Samples and weights are complex (IQ).")
-    delay: Annotated[Annotated[int, Field(ge=0, le=MAX_DELAY)] | Literal["auto"], or_auto] = Field(
-        0, description='Samples by which x is held back, or "auto" to find and follow them.'
-    )
-    remove_dc: bool = Field(False, description="Take the slowly moving mean out of x and d first.")
-    adapt: bool = Field(True, description="False freezes the weights.")
 
     @field_validator("algorithm")
     @classmethod

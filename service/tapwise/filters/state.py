@@ -10,9 +10,10 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from .engine import Arrays
 from .errors import FilterError
+from .registry import REGISTRY
 from .settings import FilterSettings
 
-FORMAT = 2
+FORMAT = 3
 # Leaves a 64-bit position room to go on counting.
 MAX_POSITION = 1 << 62
 
@@ -91,12 +92,13 @@ class FilterState:
         """This state, which was stored in that format, in the present one."""
         if version == FORMAT:
             return self
-        # Format 1 knew no whitening, and its filters go on without.
-        settings, arrays = self.settings, self.arrays
-        if "whiten" in settings.params:
-            settings = settings.model_copy(update={"params": settings.params | {"whiten": False}})
-        if settings.remove_dc:
-            arrays = arrays | {"zeros": np.zeros(1, np.int64)}
+        settings = self.settings
+        arrays = REGISTRY[settings.algorithm].engine.upgraded(settings, self.arrays, version)
+        if version == 1:  # It knew no whitening, and its filters go on without.
+            if "whiten" in settings.params:
+                settings = settings.model_copy(update={"params": settings.params | {"whiten": False}})
+            if settings.remove_dc:
+                arrays = arrays | {"zeros": np.zeros(1, np.int64)}
         return FilterState(settings, self.position, arrays)
 
 

@@ -1,22 +1,18 @@
 """The echo canceller as an engine: its parameters, its state, and the calls into its loop."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from .. import bulk_delay
+from .. import correlator
 from ..compiler import Entry
 from ..engine import Arrays, Cost, Engine, Params
 from ..errors import FilterError
+from ..fields import FilterFields
 from ..samples import LARGEST, require_usable
-from . import delay, drift, far_end, jump, kalman, loop, pair, span, suppressor
+from . import comfort, drift, far_end, features, jump, kalman, loop, network, onset, pair, span, suppressor
 from .layout import Layout, layout_of
-
-if TYPE_CHECKING:
-    from ..settings import FilterSettings
 
 LOWEST_RATE, HIGHEST_RATE = 8000, 192_000
 MOST_INPUTS = 8
@@ -24,6 +20,14 @@ MOST_INPUTS = 8
 _HEADROOM = 1e6
 # Work in NLMS taps per sample: for the parts of fixed size, and for each tap of each input.
 _FIXED_WORK, _WORK_PER_PARTITION = 2000, 100
+_NETWORK_NUMBERS = 3000
+# Numbers that older states lack, and that start at zero.
+_SINCE_FORMAT_3 = (
+    *(f"pair.{name}" for name in ("vanished", "heard", "expected", "left")),
+    *(f"past.{name}" for name in ("locked", "looks", "seen", "rate")),
+)
+# A part of the state and the names of its arrays, by the prefix that they are stored under.
+_Groups = dict[str, tuple[Any, tuple[str, ...]]]
 
 
 class EchoParams(Params):
@@ -34,14 +38,14 @@ class EchoParams(Params):
 
     fixed: ClassVar[tuple[str, ...]] = ("suppress",)
 
-    def check(self, settings: FilterSettings) -> None:
+    def check(self, settings: FilterFields) -> None:
         if not LOWEST_RATE <= (settings.sample_rate or 0) <= HIGHEST_RATE:
             raise ValueError(f"sample_rate: echo-canceller works from {LOWEST_RATE} to {HIGHEST_RATE} Hz")
         if settings.inputs > MOST_INPUTS:
             raise ValueError(f"inputs: echo-canceller takes at most {MOST_INPUTS} far-end channels")
 
 
-def _shape(settings: FilterSettings) -> tuple[Layout, int | None]:
+def _shape(settings: FilterFields) -> tuple[Layout, int | None]:
     """The sizes, and the delay if it is fixed."""
     assert settings.sample_rate is not None
     layout = layout_of(float(settings.sample_rate), settings.inputs, settings.taps)
@@ -52,13 +56,34 @@ def _usable(x: np.ndarray, d: np.ndarray, largest_d: float) -> bool:
     return bool(np.abs(x).max() <= LARGEST and np.abs(d).max() <= largest_d)
 
 
+def _suppressor_groups(state: suppressor.Suppressor) -> _Groups:
+    return {
+        "suppressor": (state, suppressor.STATE),
+        "features": (state.features, features.STATE),
+        "clues": (state, ("clues",)),
+        "network": (state.network, network.STATE),
+        "comfort": (state.comfort, comfort.STATE),
+    }
+
+
+def _named(groups: _Groups) -> Arrays:
+    """The live arrays by name. A record's numbers are arrays of one."""
+    arrays: Arrays = {}
+    for group, (part, names) in groups.items():
+        for name in names:
+            array = getattr(part, name)
+            fields = {field: array[field] for field in array.dtype.names or ()} or {name: array}
+            arrays |= {f"{group}.{field}": values for field, values in fields.items()}
+    return arrays
+
+
 class EchoCanceller(Engine):
-    def __init__(self, settings: FilterSettings) -> None:
+    def __init__(self, settings: FilterFields) -> None:
         self._layout, self._fixed = _shape(settings)
         self._mode = loop.SUPPRESS if settings.params["suppress"] else 0
         self.latency = suppressor.latency(self._layout) if self._mode else 0
         self._position = 0
-        self._run = loop.entry().function()
+        self._run = loop.compiled()
         self._start(self._fixed or 0)
 
     def _start(self, first_delay: int) -> None:
@@ -69,18 +94,36 @@ class EchoCanceller(Engine):
         self._held = np.zeros(1, np.int64)
 
     @classmethod
-    def cost(cls, settings: FilterSettings) -> Cost:
+    def cost(cls, settings: FilterFields) -> Cost:
         layout, fixed = _shape(settings)
         far_history, mic_history = span.history_lengths(layout, fixed)
         # Per bin of a partition: 5 numbers of the far end, 4 of each filter and 3 of earlier responses.
         numbers = layout.channels * (far_history + 16 * layout.partitions * layout.bins) + mic_history
-        numbers += (70 + 8 * layout.channels) * layout.frame
+        numbers += (70 + 8 * layout.channels) * layout.frame + _NETWORK_NUMBERS
         work = _FIXED_WORK + _WORK_PER_PARTITION * layout.channels * layout.partitions
-        return Cost(8 * numbers + bulk_delay.correlator_bytes(*delay.correlator_sizes(layout)), work)
+        return Cost(8 * numbers + correlator.correlator_bytes(*onset.correlator_sizes(layout)), work)
 
     @classmethod
-    def kernels(cls, settings: FilterSettings, changed: bool) -> list[Entry]:
+    def kernels(cls, settings: FilterFields, changed: bool) -> list[Entry]:
         return [loop.entry()]
+
+    @classmethod
+    def upgraded(cls, settings: FilterFields, arrays: Arrays, version: int) -> Arrays:
+        """Up to format 2 the suppressor had no network. It starts afresh, after the samples that it held."""
+        if version > 2:
+            return arrays
+        layout, _ = _shape(settings)
+        kept = {name: array for name, array in arrays.items() if not name.startswith("suppressor.")}
+        added = {name: np.zeros(1) for name in _SINCE_FORMAT_3}
+        if settings.params["suppress"]:
+            fresh = suppressor.new_suppressor(layout)
+            held = {name: arrays.get(f"suppressor.{name}", np.zeros(0)) for name in ("signals", "removed")}
+            rows, span = fresh.signals.shape
+            if (held["signals"].shape, held["removed"].shape) != ((rows - 1, span), fresh.removed.shape):
+                raise FilterError("bad_state", "the suppressor's arrays do not suit the settings")
+            suppressor.carry_over(held["signals"][0].real, held["removed"].real, fresh)
+            added |= {name: array.copy() for name, array in _named(_suppressor_groups(fresh)).items()}
+        return kept | added
 
     @property
     def delay(self) -> int:  # type: ignore[override]
@@ -139,7 +182,7 @@ class EchoCanceller(Engine):
     def set_weights(self, weights: np.ndarray) -> None:
         self._span.start_from(weights)
 
-    def configure(self, settings: FilterSettings) -> None:
+    def configure(self, settings: FilterFields) -> None:
         """Its one parameter is fixed."""
 
     def reset(self) -> None:
@@ -148,38 +191,32 @@ class EchoCanceller(Engine):
         new = self._parts
         new.far.history[:], new.near.history[:] = old.far.history, old.near.history
         new.search.correlator.recent[:] = old.search.correlator.recent
-        suppressor.carry_over(old.suppressor, new.suppressor)
+        suppressor.carry_over(old.suppressor.signals[features.ERROR], old.suppressor.removed, new.suppressor)
         self._span.replay(self._position, 0)
 
     def _state(self) -> Arrays:
-        """The live arrays by name. A record's numbers are arrays of one."""
         parts = self._parts
-        groups: dict[str, tuple[Any, tuple[str, ...]]] = {
+        groups: _Groups = {
             "far": (parts.far, far_end.STATE),
             "near": (parts.near, loop.STATE),
             "pair": (parts.pair, pair.STATE),
             "steady": (parts.pair.steady, kalman.STATE),
             "agile": (parts.pair.agile, kalman.STATE),
             "drift": (parts.drift, drift.STATE),
-            "search": (parts.search, delay.STATE),
-            "correlator": (parts.search.correlator, bulk_delay.CORRELATOR_STATE),
+            "search": (parts.search, onset.STATE),
+            "correlator": (parts.search.correlator, correlator.CORRELATOR_STATE),
             "past": (self._span.past, jump.STATE),
-            "suppressor": (parts.suppressor, suppressor.STATE if self._mode else ()),
         }
-        arrays = {"held": self._held}
-        for group, (part, names) in groups.items():
-            for name in names:
-                array = getattr(part, name)
-                fields = {field: array[field] for field in array.dtype.names or ()} or {name: array}
-                arrays |= {f"{group}.{field}": values for field, values in fields.items()}
-        return arrays
+        return {"held": self._held} | _named(
+            groups | (_suppressor_groups(parts.suppressor) if self._mode else {})
+        )
 
     def dump(self) -> Arrays:
         return {name: array.copy() for name, array in self._state().items()}
 
     def load(self, arrays: Arrays, position: int) -> None:
         # Every place in a ring follows from the position; of the rest, only delays and lags become indices.
-        reach = self._layout.samples(delay.REACH_S)
+        reach = self._layout.samples(onset.REACH_S)
         ranges = {
             "held": (0, 1),
             "far.history": (-LARGEST, LARGEST),
@@ -197,7 +234,7 @@ class EchoCanceller(Engine):
             if not low <= arrays[name].min() <= arrays[name].max() <= high:
                 raise FilterError("bad_state", f"array {name!r} must lie between {low:g} and {high:g}")
         try:
-            bulk_delay.check_correlator(self._parts.search.correlator)
+            correlator.check_correlator(self._parts.search.correlator)
         except ValueError as error:
             raise FilterError("bad_state", str(error)) from None
         self._position = position

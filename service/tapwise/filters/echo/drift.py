@@ -15,18 +15,20 @@ from ..fft import power, rfft
 from .kalman import Kalman
 from .layout import Layout, scalars
 
-LARGEST_RATE = 1000e-6
+LARGEST_RATE = 4000e-6
 _FIRST_RATE_SPREAD = 200e-6
-# Only bins up to here vote: above, little speech is left and a small lag already wraps the phase.
+# Only bins up to here count: above, little speech is left and a small lag already wraps the phase.
 _HIGHEST_HZ = 4000
-# Random walks, as standard deviations per frame: of the lag, in frames, and of the rate.
+# Random walks, as standard deviations per frame: of the lag, in frames, and of the rate. Larger follows a
+# wavering clock, and jitters more.
 _LAG_WALK = 5e-5
 _RATE_WALK = 3e-7
 # Neighbouring bins and frames repeat one another, so a frame tells this share of what its bins add up to.
 _INDEPENDENCE = 0.2
 # A measurement further than this many standard deviations from the prediction counts for less.
 _OUTLIER = 3.0
-# The share of the lag that is steered out in a frame.
+# The share of the lag that is steered out in a frame. More leaves the filter less to follow, and passes on
+# more jitter.
 _STEERING = 0.2
 _SLIGHT_RATE, _SLIGHT_LAG = 10e-6, 0.2
 _NO_PRECISION = 1e-9
@@ -96,6 +98,10 @@ def steer(drift: Drift, delay: float, shortest: float, longest: float) -> float:
 def lose_lag(drift: Drift) -> None:
     """The echo has moved by an unknown part of a sample, and the clocks had nothing to do with it."""
     drift.now["lag"], drift.now["lag_variance"], drift.now["covariance"] = 0, 1, 0
+
+
+def jump_to(drift: Drift, rate: float) -> None:
+    drift.now["rate"], drift.now["rate_variance"] = rate, _FIRST_RATE_SPREAD**2
 
 
 def is_pulling(drift: Drift) -> bool:

@@ -53,7 +53,16 @@ def add_filtered(taps: np.ndarray, samples: np.ndarray, out: np.ndarray) -> None
     Each output sums its terms in the same order however many outputs there are, so a stream's cuts do not
     show in it, and the inner loop still vectorises.
     """
-    for k in range(len(taps)):
+    whole = len(taps) // 8 * 8
+    for k in range(0, whole, 8):
+        a, b, c, d, e, f, g, h = (
+            taps[k], taps[k + 1], taps[k + 2], taps[k + 3], taps[k + 4], taps[k + 5], taps[k + 6], taps[k + 7]
+        )  # fmt: skip
+        x = samples[len(taps) - 8 - k :]
+        for i in range(len(out)):
+            early = (a * x[i + 7] + b * x[i + 6]) + (c * x[i + 5] + d * x[i + 4])
+            out[i] += early + ((e * x[i + 3] + f * x[i + 2]) + (g * x[i + 1] + h * x[i]))
+    for k in range(whole, len(taps)):
         tap, shifted = taps[k], samples[len(taps) - 1 - k :]
         for i in range(len(out)):
             out[i] += tap * shifted[i]
@@ -117,9 +126,14 @@ def close_frame(far: FarEnd, slot: int) -> None:
 
 
 @inlined
+def frames_until_silent(far: FarEnd) -> float:
+    return far.spectra.shape[1] + 1 - far.now[0].silent_frames
+
+
+@inlined
 def is_silent(far: FarEnd) -> bool:
     """Whether nothing but zeros lies within the filters' span."""
-    return far.now[0].silent_frames > far.spectra.shape[1]
+    return frames_until_silent(far) <= 0
 
 
 @inlined

@@ -24,7 +24,8 @@ class Past(NamedTuple):
     responses: np.ndarray  # (kept, channels, taps), oldest first
     # `peak` is how far into the span the search last saw its peak, if `known`, and `trials` counts the failed
     # ones since. `patience` counts down the reviews since the weights last worked well, and `collapsed`
-    # counts those since they collapsed.
+    # counts those since they collapsed. `rate` is the last drift `seen` in so many `looks` for a fast one;
+    # `locked` ends them.
     now: np.ndarray
 
 
@@ -34,7 +35,7 @@ STATE = ("responses", "now")
 def new_past(layout: Layout) -> Past:
     return Past(
         np.zeros((_KEPT, layout.channels, layout.taps)),
-        scalars(peak=0, known=0, trials=0, patience=0, collapsed=0),
+        scalars(peak=0, known=0, trials=0, patience=0, collapsed=0, locked=0, looks=0, seen=0, rate=0),
     )
 
 

@@ -1,7 +1,7 @@
 """A partitioned-block frequency-domain Kalman filter (after Enzner and Vary; Kuech, Mabande and Enzner).
 
 Each bin k of each partition p has a weight W and its variance P. With X the far end's spectra, E the
-error's, Ψ the error's recent power and c the filter's caution:
+error's, Ψ the error's recent power and c its weight as measurement noise:
 
     G = P / (0.6·Σp P|X|² + c·Ψ)   W ← W + G·conj(X)·E      P ← P·(1 − ¼·G|X|²) + process noise
 
@@ -17,6 +17,7 @@ from ..fft import irfft, power, rfft, scaled
 from .far_end import FarEnd, slot_of
 from .layout import TINY, Layout, scalars
 
+# The share of Ψ kept a frame: more is steadier, and slower to stop for a talker.
 _NOISE_KEEP = 0.75
 # The error fills half of a transform's window. That about halves its power, spreads this share of it to
 # each neighbouring bin, and leaves a frame a quarter of the information of a whole window.
@@ -27,7 +28,7 @@ _CERTAINTY = 0.25
 _OFFSET_RATE = 0.03
 # An update gives a partition taps beyond its length, and cutting them takes two transforms. The first
 # partition and a short last one are cut every frame. The others take turns of so many frames, shorter for the
-# early ones, where the energy is.
+# early ones, where the energy is. Longer turns save time, and converge more slowly.
 _EARLY, _EARLY_TURN, _LATE_TURN = 5, 2, 12
 
 
@@ -65,22 +66,35 @@ def new_kalman(layout: Layout) -> Kalman:
 
 
 @helper
-def apply(weights: np.ndarray, spectra: np.ndarray, newest: int, first: int, total: np.ndarray) -> None:
-    """total = Σp W·X over the partitions from `first` on, partition 0 meeting the ring's slot `newest`."""
-    channels, partitions, bins = weights.shape
-    for k in range(bins):
-        total[k] = 0
-    for channel in range(channels):
-        for p in range(first, partitions):
-            w, x = weights[channel, p], spectra[channel, slot_of(newest, p, partitions)]
-            for k in range(bins):
-                total[k] += w[k] * x[k]
+def _add_products(rows: np.ndarray, ring: np.ndarray, newest: int, first: int, total: np.ndarray) -> None:
+    """Four partitions a pass, since storing the total is most of the work."""
+    partitions = len(rows)
+    rest = partitions - (partitions - first) % 4
+    for p in range(first, rest, 4):
+        a, b, c, d = rows[p], rows[p + 1], rows[p + 2], rows[p + 3]
+        u, v = ring[slot_of(newest, p, partitions)], ring[slot_of(newest, p + 1, partitions)]
+        w, x = ring[slot_of(newest, p + 2, partitions)], ring[slot_of(newest, p + 3, partitions)]
+        for k in range(len(total)):
+            total[k] += (a[k] * u[k] + b[k] * v[k]) + (c[k] * w[k] + d[k] * x[k])
+    for p in range(rest, partitions):
+        a, u = rows[p], ring[slot_of(newest, p, partitions)]
+        for k in range(len(total)):
+            total[k] += a[k] * u[k]
 
 
 @helper
-def predict(kalman: Kalman, far: FarEnd, newest: int, wanted: np.ndarray, caution: float) -> None:
+def apply(weights: np.ndarray, spectra: np.ndarray, newest: int, first: int, total: np.ndarray) -> None:
+    """total = Σp W·X over the partitions from `first` on, partition 0 meeting the ring's slot `newest`."""
+    for k in range(len(total)):
+        total[k] = 0
+    for channel in range(len(weights)):
+        _add_products(weights[channel], spectra[channel], newest, first, total)
+
+
+@helper
+def predict(kalman: Kalman, far: FarEnd, newest: int, wanted: np.ndarray, noise_weight: float) -> None:
     """Find the error against `wanted`, a pre-emphasised frame of the microphone, and the gain's divisor."""
-    channels, partitions, bins = kalman.weights.shape
+    channels, _, bins = kalman.weights.shape
     frame, now, doubt = bins - 1, kalman.now[0], kalman.doubt
     apply(kalman.weights, far.flat, newest, np.int64(0), kalman.error)
     for k in range(bins):
@@ -98,15 +112,12 @@ def predict(kalman: Kalman, far: FarEnd, newest: int, wanted: np.ndarray, cautio
     for k in range(bins):
         doubt[k] = 0.0
     for channel in range(channels):
-        for p in range(partitions):
-            variance, x = kalman.variance[channel, p], far.flat_power[channel, slot_of(newest, p, partitions)]
-            for k in range(bins):
-                doubt[k] += variance[k] * x[k]
+        _add_products(kalman.variance[channel], far.flat_power[channel], newest, np.int64(0), doubt)
     for k in range(bins):
         kalman.noise[k] = _NOISE_KEEP * kalman.noise[k] + (1 - _NOISE_KEEP) * power(kalman.error[k]) + TINY
         beside = doubt[abs(k - 1)] + doubt[frame - abs(frame - k - 1)]
         spread = (1 - 2 * _NEIGHBOUR_SHARE) * doubt[k] + _NEIGHBOUR_SHARE * beside
-        kalman.inverse[k] = 1 / (_ERROR_SHARE * spread + caution * kalman.noise[k])
+        kalman.inverse[k] = 1 / (_ERROR_SHARE * spread + noise_weight * kalman.noise[k])
 
 
 @helper
@@ -118,12 +129,12 @@ def correct(kalman: Kalman, far: FarEnd, newest: int, wander: float, prior: np.n
         for p in range(partitions):
             slot, floor = slot_of(newest, p, partitions), level * prior[p]
             w, variance = kalman.weights[channel, p], kalman.variance[channel, p]
-            x, x_power = far.flat[channel, slot], far.flat_power[channel, slot]
+            x = far.flat[channel, slot]
             for k in range(bins):
-                w[k] += scaled(x[k].conjugate() * error[k], variance[k] * inverse[k])
-            for k in range(bins):
-                left = variance[k] * (1 - _CERTAINTY * variance[k] * inverse[k] * x_power[k])
-                variance[k] = left + wander * max(power(w[k]) + floor - left, 0.0)
+                gain = variance[k] * inverse[k]
+                w[k] = new = w[k] + scaled(x[k].conjugate() * error[k], gain)
+                left = variance[k] * (1 - _CERTAINTY * gain * power(x[k]))
+                variance[k] = left + wander * max(power(new) + floor - left, 0.0)
 
 
 @helper

@@ -1,6 +1,7 @@
 """The canceller's loop over samples and frames."""
 
 import math
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -9,12 +10,13 @@ import numpy as np
 
 from ..compiler import Entry, array_type, helper, inlined, kernel
 from ..fft import irfft
-from .delay import FRAMES_PER_HOP, Search, new_search, watch
+from .clues import gather
 from .drift import Drift, measure, new_drift, steer, within
-from .far_end import FarEnd, add_filtered, align, close_frame, is_silent, new_far_end
-from .guard import new_guard, safe_gain, share_left
+from .far_end import FarEnd, add_filtered, align, close_frame, frames_until_silent, is_silent, new_far_end
+from .guard import is_borne_out, new_guard, safe_gain, share_left
 from .kalman import apply
 from .layout import Layout, copy, layout_of, scalars
+from .onset import FRAMES_PER_HOP, Search, new_search, watch
 from .pair import Pair, learn, new_pair, rest
 from .suppressor import Suppressor, exchange, is_finite, new_suppressor, suppress
 
@@ -23,8 +25,8 @@ from .suppressor import Suppressor, exchange, is_finite, new_suppressor, suppres
 ADAPT, SUPPRESS, REPLAY = 1, 2, 4
 # Why a run ends.
 DONE, ECHO_SEEN, UNSOUND = range(3)
-# Shares of the microphone's power left: under the first there is an echo, under the second it is in hand.
-_ECHO_PRESENT, _CANCELLING = 0.5, 0.1
+# With less than this share of the microphone's power left, the echo is in hand.
+_CANCELLING = 0.1
 # An estimate within this factor of the largest error allowed is no estimate of anything.
 _HEADROOM = 1000.0
 
@@ -160,7 +162,7 @@ def _run(
             out = error[block]
             _subtract(near, filled, d[block], out, limit)
             if mode & SUPPRESS:
-                exchange(suppressor, filled, out, echo, far.aligned, limit)
+                exchange(suppressor, filled, out, echo, d[block], far.aligned, limit)
         position += count
         if filled + count < frame:
             break
@@ -171,12 +173,14 @@ def _run(
             far.now[0].delay = within(delay + frame * drift.now[0].rate, 0.0, far.longest_delay)
             continue
         now.last_gain, now.muted = now.gain, not _emphasise(near, start, far.emphasis)
+        mic = near.history[start % len(near.history) :][:frame]
         if not now.muted:
-            now.gain = safe_gain(near.guard, near.history[start % len(near.history) :][:frame], near.echo)
+            now.gain = safe_gain(near.guard, mic, near.echo)
             now.least_gain = min(now.least_gain, now.gain)
         if not (now.frozen or now.muted or is_silent(far)):
             learn(pair, far, frames, near.work)
-            measure(drift, steady)
+            if not pair.now[0].vanished:
+                measure(drift, steady)
             if live:
                 updated[block.stop - 1] = True
                 updates += 1
@@ -187,10 +191,12 @@ def _run(
         now.frozen = 0
         if not live:
             continue
-        seen = watch(search, frames + 1, share_left(near.guard) < _CANCELLING)
+        cancelling = share_left(near.guard) < _CANCELLING
+        seen = watch(search, frames + 1, cancelling, is_borne_out(near.guard), now.muted != 0)
         if mode & SUPPRESS:
-            present = search.now[0].found != 0 or share_left(near.guard) < _ECHO_PRESENT
-            suppress(suppressor, steady.doubt, pair.take, pair.now[0].coupling, present, is_silent(far))
+            told = suppressor.features.values
+            gather(suppressor.clues, told, far, pair, search, near.guard, now.gain, mic, start)
+            suppress(suppressor, steady.doubt, frames, now.muted != 0, frames_until_silent(far))
         if not (_is_sound(near, pair, drift) and is_finite(suppressor)):
             return position, updates, UNSOUND
         if seen and mode & ADAPT:
@@ -206,3 +212,9 @@ def entry() -> Entry:
     given = array_type(real, 2, readonly=True), array_type(real, readonly=True)
     answers = array_type(real), array_type(np.dtype(np.bool_))
     return Entry.of(_run, parts, *given, *answers, *[whole] * 4, numba.float64)
+
+
+@cache
+def compiled() -> Callable[..., tuple[int, int, int]]:
+    """Kept, since looking an entry up by so many types takes milliseconds."""
+    return entry().function()

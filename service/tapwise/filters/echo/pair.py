@@ -18,12 +18,14 @@ from .far_end import FarEnd
 from .kalman import Kalman, constrain, correct, new_kalman, predict, set_response
 from .layout import TINY, Layout, scalars
 
-# Process noise, as a share of |W|² a frame. The agile filter's grows with its lead, a sign of change.
+# Process noise, as a share of |W|² a frame. The agile filter's grows with its lead, a sign of change. More
+# follows movement, and leaves more misadjustment.
 _STEADY_WANDER, _AGILE_WANDER, _WANDER_PER_LEAD = 3e-6, 0.005, 0.5
 # The agile filter also expects this share of the prior where it has no weight yet.
 _AGILE_FLOOR = 0.6
-# How much of the error each filter puts down to the near end.
-_STEADY_CAUTION, _AGILE_CAUTION = 3.0, 0.4
+# How much of the error each filter puts down to the near end. More holds better in double talk, and learns
+# more slowly.
+_STEADY_NOISE_WEIGHT, _AGILE_NOISE_WEIGHT = 3.0, 0.4
 # The variance of weights that are handed in, as a share of |W|².
 _GIVEN_DOUBT = 0.003
 
@@ -35,7 +37,8 @@ _POWER_KEEP, _COUPLING_KEEP = 0.95, 0.996
 _COUPLING_STEP, _WIDEST_COUPLING = 1.1, 1e60
 
 # The lead is the agile filter's advantage, (|Es|² − |Ea|²)/(|Es|² + |Ea|²), over so many bins to each side
-# and over recent frames. Beyond a threshold, the gap between the filters closes at a rate per unit of lead.
+# and over recent frames. Beyond a threshold, the gap between the filters closes at a rate per unit of lead. A
+# lower threshold hands over sooner, and more often by mistake.
 _BAND, _LEAD_KEEP, _THRESHOLD = 12, 0.9, 0.18
 _TAKE_RATE, _GIVE_RATE = 2.0, 2.0
 # There is no hurry to pull the agile filter back.
@@ -47,6 +50,12 @@ _TAKEN_DOUBT = 0.6
 # for a lead that has lasted longer and passes a higher threshold.
 _HALF_TRUSTED, _TRUST_KEEP = 60.0, 0.98
 _LONG_KEEP, _TRUST_THRESHOLD = 0.975, 0.15
+# An echo has vanished, as when a loudspeaker is muted, once a frame holds less than the first share of what
+# the steady filter expects. It is back when the frames since then hold more than the second. A higher first
+# share keeps the path under more noise, and is slower to learn a lowered volume.
+_VANISHED, _RETURNED, _SINCE_KEEP = 0.02, 0.2, 0.98
+# Meanwhile the path is kept, unless the agile filter finds another, which leaves less than this share.
+_ANOTHER_PATH = 0.5
 # The lead that drives the process noise is that of the bins up to about 4 kHz.
 _VOICE_BINS = 64
 
@@ -78,7 +87,9 @@ def new_pair(layout: Layout) -> Pair:
         long_lead=np.zeros(layout.bins),
         echo=np.zeros(layout.bins),
         doubt=np.zeros(layout.bins),
-        now=scalars(far_power=0, mic_power=0, product=0, square=0, coupling=0),
+        now=scalars(
+            far_power=0, mic_power=0, product=0, square=0, coupling=0, vanished=0, heard=0, expected=0, left=0
+        ),
         prior=prior / prior.sum(),
         take=np.zeros(layout.bins),
         give=np.zeros(layout.bins),
@@ -115,7 +126,8 @@ def _rescale(pair: Pair, far_power: np.ndarray, wanted: np.ndarray) -> None:
                 ratio = coupling / now.coupling
                 for k in range(bins):
                     variance[k] = min(variance[k] * ratio, first + power(w[k]))
-                    w[k] = steady[k] + scaled(w[k] - steady[k], min(ratio, 1.0))
+                    known = 0j if now.vanished else steady[k]
+                    w[k] = known + scaled(w[k] - known, min(ratio, 1.0))
     now.coupling = coupling
 
 
@@ -181,16 +193,43 @@ def _draw(follower: Kalman, leader: Kalman, shares: np.ndarray, doubt: float) ->
 
 
 @helper
+def _has_vanished(pair: Pair, wanted: np.ndarray) -> bool:
+    """Whether the echo is gone and none has taken its place, so that there is nothing better to learn."""
+    now, frame = pair.now[0], len(pair.lead) - 1
+    echo, missed, offset = pair.steady.echo[frame:], pair.agile.work[frame:], pair.agile.now[0].offset
+    heard = expected = left = 0.0
+    for i in range(frame):
+        heard, expected, left = (
+            heard + (wanted[i] - offset) ** 2,
+            expected + echo[i] ** 2,
+            left + missed[i] ** 2,
+        )
+    if not now.vanished:
+        now.vanished = heard < _VANISHED * expected
+        now.heard = now.expected = now.left = 0.0
+    now.heard = _SINCE_KEEP * now.heard + heard
+    now.expected = _SINCE_KEEP * now.expected + expected
+    now.left = _SINCE_KEEP * now.left + min(left, 2 * heard)
+    if now.heard > _RETURNED * now.expected:
+        now.vanished = 0
+    return now.vanished != 0 and now.left > _ANOTHER_PATH * now.heard
+
+
+@helper
 def learn(pair: Pair, far: FarEnd, frames: int, wanted: np.ndarray) -> None:
     """Learn from the stream's frame number `frames`, in which the pre-emphasised microphone is `wanted`."""
     newest = frames % len(pair.prior)
     _rescale(pair, far.flat_power[:, newest], wanted)
-    predict(pair.steady, far, newest, wanted, _STEADY_CAUTION)
-    predict(pair.agile, far, newest, wanted, _AGILE_CAUTION)
+    predict(pair.steady, far, newest, wanted, _STEADY_NOISE_WEIGHT)
+    predict(pair.agile, far, newest, wanted, _AGILE_NOISE_WEIGHT)
     wander = _AGILE_WANDER + _WANDER_PER_LEAD * max(_compare(pair), 0.0)
-    correct(pair.steady, far, newest, _STEADY_WANDER, pair.prior, 0.0)
     correct(pair.agile, far, newest, wander, pair.prior, _AGILE_FLOOR * pair.now[0].coupling)
-    _draw(pair.steady, pair.agile, pair.take, _TAKEN_DOUBT)
+    if _has_vanished(pair, wanted):
+        for k in range(len(pair.lead)):
+            pair.lead[k] = pair.long_lead[k] = 0.0
+    else:
+        correct(pair.steady, far, newest, _STEADY_WANDER, pair.prior, 0.0)
+        _draw(pair.steady, pair.agile, pair.take, _TAKEN_DOUBT)
     if frames % _GIVE_EVERY == 0:
         _draw(pair.agile, pair.steady, pair.give, 0.0)
     constrain(pair.steady, frames)
@@ -200,8 +239,14 @@ def learn(pair: Pair, far: FarEnd, frames: int, wanted: np.ndarray) -> None:
 @helper
 def rest(pair: Pair) -> None:
     """Pass a frame that teaches nothing, leaving nothing of an earlier one for the suppressor to read."""
-    for k in range(len(pair.take)):
-        pair.take[k] = pair.steady.doubt[k] = 0.0
+    for k in range(len(pair.lead)):
+        pair.steady.doubt[k] = 0.0
+
+
+def usual_far_power(pair: Pair) -> float:
+    """Of a pre-emphasised sample, over the louder moments of the last seconds in which there was any."""
+    smoothed = math.sqrt(abs(pair.now["square"][0]) * (1 - _COUPLING_KEEP))
+    return smoothed * (1 - _POWER_KEEP) / (len(pair.lead) - 1)
 
 
 def clear_record(pair: Pair) -> None:

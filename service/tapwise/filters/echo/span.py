@@ -4,27 +4,35 @@ import math
 
 import numpy as np
 
-from . import jump, loop
-from .delay import REACH_S, has_rival, start_afresh
-from .drift import is_pulling, lose_lag
+from . import fast_drift, jump, loop
+from .drift import is_pulling, jump_to, lose_lag
 from .far_end import HALF_WIDTH, interpolator_for
 from .guard import share_left
 from .kalman import set_response
 from .layout import Layout
-from .pair import clear_record, start_from
+from .onset import REACH_S, has_rival, start_afresh, suspected_onset
+from .pair import clear_record, start_from, usual_far_power
 
 FRAMES_PER_REVIEW = 16
 # After a move, the filters learn again from this much of the past, which makes up for the search's delay.
+# More converges sooner, and makes that one block slower.
 _REPLAY_S = 0.6
 # The search's peak has jumped if it moves by more than this. The jump is tried so many times, and so many
 # margins to each side of the peak, before the echo is taken to have changed in some other way.
 _JUMP_S, _TRIALS, _TRIAL_MARGINS = 0.0003, 3, 4
-# Surveys that must agree before a span that has held an echo is left for another.
+# Surveys that must agree before a span that has held an echo is left for another. Fewer follows a jump
+# sooner, and may drop good weights for a false peak.
 _STREAK_TO_LEAVE = 3
+# With the far end under this share of its usual power, what the search finds is crosstalk or chance.
+_FAINT = 1e-3
 # A rough onset moves the span only if it lies outside these frames of it.
 _ROUGH_LEADS = (-3, 6)
 # Weights are working if they leave less than this share of the microphone's power.
-_WORKING, _WORKING_WELL = 0.5, 0.25
+_WORKING, _WORKING_WELL, _IN_HAND = 0.5, 0.25, 0.03
+# A device in motion also reads as a drift, so two looks in a row must agree to within this.
+_SAME_RATE = 400e-6
+# The looks for a fast drift that are worth their time: a quarter of a minute of the far end.
+_LOOKS = 30
 # For so many reviews after they last worked well, a guard's gain this low is a collapse. For as many after
 # that, it may be a jump. If it is not, the new room is learned a second time at these reviews.
 _PATIENCE, _HARMFUL, _REPLAY_REVIEWS = 6, 0.7, (5, 10)
@@ -86,6 +94,7 @@ class Span:
         """Do what is due every FRAMES_PER_REVIEW frames."""
         if position % (jump.FRAMES_PER_COPY * self._layout.frame) == 0:
             jump.remember(self.past, self._parts.pair.steady.response)
+            self._catch_drift(position)
         self._follow_collapse(position)
         if shift := self._room_to_drift():
             self._slide(shift)
@@ -125,6 +134,9 @@ class Span:
     def _move_to(self, position: int, onset: int) -> bool:
         """Start the span a margin before `onset`, unless that would drop weights that are working."""
         pair, search = self._parts.pair, self._parts.search
+        recent = self._emphasised(self._parts.far.history, position - self._reach, position)
+        if np.mean(recent**2) < _FAINT * usual_far_power(pair):
+            return False
         shift = max(onset - search.margin, 0) - int(self._delay)
         left = share_left.py_func(self._parts.near.guard)
         energy = pair.steady.response**2
@@ -138,6 +150,38 @@ class Span:
             pair.now.fill(0)  # The coupling was measured against the wrong part of the far end.
             self._relearn(position, self._replay_frames)
         return True
+
+    def _catch_drift(self, position: int) -> None:
+        """Look for a drift that keeps the filter from converging, until there is clearly none."""
+        now, parts, layout = self.past.now[0], self._parts, self._layout
+        present = parts.drift.now["rate"][0]
+        if share_left.py_func(parts.near.guard) < _IN_HAND:
+            now["locked"] = 1
+        if now["locked"] or (now["looks"] >= _LOOKS and abs(present) < _SAME_RATE):
+            return
+        # Such a drift can smear a reverberant echo so that the search has only a suspicion of it.
+        placed = parts.search.now["found"][0] or self._fixed is not None
+        lag = round(self._delay) if placed else suspected_onset(parts.search)
+        if lag is None:
+            return
+        start = position - layout.samples(fast_drift.STRETCH_S)
+        far = self._emphasised(parts.far.history, start - lag, position - lag)
+        if np.mean(far**2) <= _FAINT * usual_far_power(parts.pair):
+            return
+        now["looks"] += 1
+        mic = self._emphasised(parts.near.history, start, position)
+        rate = fast_drift.find_rate(far, mic, layout.rate)
+        if rate is None:
+            return
+        agreed = now["seen"] and abs(rate - now["rate"]) < _SAME_RATE
+        now["seen"], now["rate"] = 1, rate
+        if agreed and abs(rate - present) < _SAME_RATE:
+            now["locked"] = abs(rate) < _SAME_RATE
+        elif agreed:
+            jump_to(parts.drift, rate)
+            if placed or not self._move_to(position, lag):
+                self._relearn(position, self._replay_frames)
+            parts.search.now["found"] = 1
 
     def _follow_collapse(self, position: int) -> None:
         """Hasten the recovery when weights that worked well have suddenly done harm."""
@@ -177,17 +221,17 @@ class Span:
     def _explained(self, position: int, response: np.ndarray, longest: int, delays: int) -> np.ndarray:
         """What `response` removes of the recent microphone at so many delays, from `longest` down."""
         layout, start = self._layout, position - self._layout.samples(jump.TRIAL_S)
-
-        def emphasised(ring: np.ndarray, first: int, stop: int) -> np.ndarray:
-            places = np.arange(first - 1, stop)
-            samples = ring[..., places % ring.shape[-1]] * (places < position)
-            return samples[..., 1:] - layout.emphasis * samples[..., :-1]
-
-        far = emphasised(
-            self._parts.far.history, start - longest - layout.taps + 1, position - longest + delays - 1
+        far = self._emphasised(
+            self._parts.far.history, start - longest - layout.taps + 1, position, delays - 1 - longest
         )
-        mic = emphasised(self._parts.near.history, start, position)
+        mic = self._emphasised(self._parts.near.history, start, position)
         return jump.explained(response, far, mic - mic.mean())
+
+    def _emphasised(self, ring: np.ndarray, first: int, position: int, beyond: int = 0) -> np.ndarray:
+        """A history from `first` to so many samples beyond `position`, which have not come and are zero."""
+        places = np.arange(first - 1, position + beyond)
+        samples = ring[..., places % ring.shape[-1]] * (places < position)
+        return samples[..., 1:] - self._layout.emphasis * samples[..., :-1]
 
     def _room_to_drift(self) -> int:
         """The change of working delay that keeps it near a fixed one, or gives the interpolator room."""
@@ -234,6 +278,6 @@ class Span:
         parts.far.now["delay"] = min(
             max(at_start - (layout.partitions + 2) * drifted, 0), parts.far.longest_delay
         )
-        loop.entry().function()(parts, *block, 0, refill, start, loop.REPLAY, math.inf)
+        loop.compiled()(parts, *block, 0, refill, start, loop.REPLAY, math.inf)
         parts.far.now["delay"] = at_start
-        loop.entry().function()(parts, *block, 0, start, position, loop.REPLAY | loop.ADAPT, math.inf)
+        loop.compiled()(parts, *block, 0, start, position, loop.REPLAY | loop.ADAPT, math.inf)

@@ -1,13 +1,8 @@
 """The residual-echo suppressor: a gain for each bin of the error's short-time spectrum.
 
-What the linear filter leaves (its own misadjustment, the tail beyond it, a loudspeaker's distortion) is
-modelled as a sum of causes, each a known power times a share that is learned per bin:
-
-    R = a·(the echo's estimate) + b·(the far end, reverberating) + c·(the estimate over all bins) + doubt
-
-While the error is no more than R and the noise explain, nobody speaks at the near end, and the gain goes
-deep. Otherwise it is a Wiener gain, which takes out only the bins that the echo rules. Until an
-echo has shown itself, and while the far end is silent, nothing is taken out at all.
+The linear filter leaves its own misadjustment, the tail beyond it, a loudspeaker's distortion, and all of an
+echo that it has not learned yet. A small recurrent network tells that from a near-end voice, band by band.
+While it hears no echo, and while the far end is silent, nothing is taken out at all.
 """
 
 import math
@@ -16,90 +11,87 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiler import helper, inlined
-from ..fft import irfft, power, rfft, scaled
+from ..fft import irfft, power, rfft
 from ..samples import LARGEST
+from . import network
+from .clues import new_clues
+from .comfort import Comfort, listen, new_comfort, take_out
+from .features import BANDS, ECHO, ERROR, MIC, Features, describe, new_features, ripple
 from .layout import TINY, Layout, copy, scalars
+from .network import Network, infer, new_network
 
 # The analysis looks back four frames, to tell a voice's harmonics apart. The synthesis covers only the last
 # two, which sets the latency.
-_SPAN = 4
-_ERROR, _ECHO, _FAR = range(3)
-_LINEAR, _REVERBERANT, _DISTORTED = range(3)
-
-# How much of each cause lingers into the next frame.
-_ECHO_KEEP, _FAR_KEEP, _BROAD_KEEP = 0.3, 0.75, 0.7
-# The shares before anything is learned, their bounds, and the fixed share of the filter's own doubt.
-_FIRST_LINEAR, _FIRST_FAR, _FIRST_BROAD = 0.2, 0.1, 0.001
-_LEAST_SHARE, _MOST_SHARE = 1e-5, 3.0
-_DOUBT_SHARE = 0.4
-# Shares follow the ratio of the error to what was expected, and blend with their neighbours. The ratio is
-# capped, and during talk so tightly that a voice can hardly push them up.
-_LEARN_ALONE, _LEARN_TALK, _SHARE_BLEND = 0.04, 0.02, 0.3
-_CAP_ALONE, _CAP_TALK = 6.0, 1.1
-
-# The noise is twice the low points of the error's smoothed power, and may rise by 3 dB a second.
-_POWER_KEEP, _NOISE_BIAS, _NOISE_RISE, _NOISE_CREEP = 0.8, 2.0, 1.005, 1e-7
-_SETTLING_FRAMES = 10
-# A bin speaks for a talker as far as it exceeds this many times what was expected, up to a limit.
-_SURPRISE, _MOST_SURPRISE = 7.0, 4.0
-_VOICE_HZ, _FIRST_VOICE_BIN = 4000, 3
-# The mean of those votes at which talk becomes likely, and certain; it then fades over half a second.
-_TALK_LIKELY, _TALK_CERTAIN, _TALK_KEEP = 0.1, 0.3, 0.98
-
-# The weight of R in the Wiener gain, and the least gain, with the far end alone and during talk.
-_WEIGHT_ALONE, _WEIGHT_TALK = 200.0, 0.8
-_FLOOR_ALONE, _FLOOR_TALK = 0.003, 0.05
-# The voice's power is judged mostly from what the last frame let through, which keeps the gains smooth.
-_VOICE_KEEP = 0.85
-# The microphone's offset and rumble below about 50 Hz go with the echo while nobody speaks.
-_RUMBLE_BINS = 2
+SPAN = 4
+_FAR = 3
+# The microphone's offset is followed at this rate a frame, and goes with the echo. Lest that thump, it fades
+# out and in over so many frames, and stays out through the far end's pauses.
+_OFFSET_RATE, _OFFSET_FADE, _OFFSET_HOLD = 0.01, 12, 400
+# The network hears up to 8 kHz. Above, the gain is the mean of so many of its highest bands.
+_TOP_BANDS = 5
+# Gains this near to 0 or 1 are that, so that echo goes entirely and a clear voice stays whole.
+_SNAP = 0.06
+# The network's belief in a talker, and in an echo, from where it starts to count to where it counts in full.
+# Higher for the talker leaks less echo, and clips more of a soft first syllable.
+_TALK, _ECHO = (0.05, 0.4), (0.15, 0.4)
+# Comfort noise has this share of the background's power, alone and under a voice. More keeps the background
+# steadier, and muddies the voice.
+_COMFORT_ALONE, _COMFORT_TALK = 0.65, 0.3
+# Only bands that it is this sure of teach the comfort noise.
+_QUIET = (0.6, 0.95)
 
 
 class Suppressor(NamedTuple):
-    signals: np.ndarray  # (2 + channels, span): the error, the echo's estimate and the far end
-    causes: np.ndarray  # (3, bins)
-    shares: np.ndarray  # (3, bins)
-    smooth: np.ndarray  # the error's recent power
-    noise: np.ndarray
-    voice: np.ndarray  # the power that was let through
+    signals: np.ndarray  # (3 + channels, span): the error, the echo's estimate, the microphone, the far end
     removed: np.ndarray  # (2 frames): what is taken from the error, overlapped and added
-    now: np.ndarray  # `talk`, from 0 to 1; frames since digital silence; whether there has been an echo
+    # The microphone's `offset`, the `frames` that it is the mean of, and the `share` of it that is taken out
+    # for so many frames of `hold`.
+    now: np.ndarray
+    features: Features
+    clues: np.ndarray
+    network: Network
+    comfort: Comfort
     analysis: np.ndarray
     synthesis: np.ndarray
-    de_emphasis: np.ndarray  # the power gain that undoes the filters' pre-emphasis
-    voice_bins: int
-    spectrum: np.ndarray
-    residual: np.ndarray
-    gain: np.ndarray
+    fill: float  # the power gain that makes random spectra come out as loud as the spectra that they copy
+    places: np.ndarray  # where each bin lies among the bands; BANDS is all that is above them
+    spectra: np.ndarray
+    powers: np.ndarray
+    by_band: np.ndarray
+    by_bin: np.ndarray
     work: np.ndarray
 
 
-STATE = ("signals", "causes", "shares", "smooth", "noise", "voice", "removed", "now")
+STATE = ("signals", "removed", "now")
+
+
+def analysis_window(frame: int) -> np.ndarray:
+    rise = np.arange(1, (SPAN - 1) * frame + 1) / ((SPAN - 1) * frame)
+    return np.r_[np.sin(np.pi / 2 * rise), np.cos(np.pi / 2 * np.arange(frame) / frame)]
 
 
 def new_suppressor(layout: Layout) -> Suppressor:
-    frame, span = layout.frame, _SPAN * layout.frame
-    bins = span // 2 + 1
-    hann = np.sin(np.pi * np.arange(2 * frame) / (2 * frame)) ** 2
-    rise = np.sin(np.pi / 2 * (np.arange(span - frame) + 1) / (span - frame))
-    analysis = np.concatenate([rise, np.sqrt(hann[frame:])])
-    omega = np.linspace(0, np.pi, bins)
+    frame, span = layout.frame, SPAN * layout.frame
+    bins, analysis, features = span // 2 + 1, analysis_window(frame), new_features(layout, span)
+    synthesis = np.sin(np.pi * np.arange(2 * frame) / (2 * frame)) ** 2 / analysis[-2 * frame :]
+    edges = np.unique(features.edges)
+    middles = np.r_[(edges[:-1] + edges[1:] - 1) / 2, edges[-1] + 1]
     return Suppressor(
-        signals=np.zeros((2 + layout.channels, span)),
-        causes=np.zeros((3, bins)),
-        shares=np.outer([_FIRST_LINEAR, _FIRST_FAR, _FIRST_BROAD], np.ones(bins)),
-        smooth=np.zeros(bins),
-        noise=np.zeros(bins),
-        voice=np.zeros(bins),
+        signals=np.zeros((_FAR + layout.channels, span)),
         removed=np.zeros(2 * frame),
-        now=scalars(talk=0, frames=0, echo_present=0),
+        now=scalars(offset=0, frames=0, share=0, hold=0),
+        features=features,
+        clues=new_clues(),
+        network=new_network(),
+        comfort=new_comfort(bins),
         analysis=analysis,
-        synthesis=hann / analysis[-2 * frame :],
-        de_emphasis=1 / np.abs(1 - layout.emphasis * np.exp(-1j * omega)) ** 2,
-        voice_bins=min(round(span * _VOICE_HZ / layout.rate), bins),
-        spectrum=np.zeros(bins, complex),
-        residual=np.zeros(bins),
-        gain=np.zeros(bins),
+        synthesis=synthesis,
+        fill=float(span * frame / np.sum(analysis**2) / np.sum(synthesis**2)),
+        places=np.interp(np.arange(bins), middles, np.arange(len(middles))),
+        spectra=np.zeros((_FAR, bins), complex),
+        powers=np.zeros(bins),
+        by_band=np.zeros(BANDS + 2),
+        by_bin=np.zeros(bins),
         work=np.zeros(span),
     )
 
@@ -108,125 +100,112 @@ def latency(layout: Layout) -> int:
     return 2 * layout.frame
 
 
-def carry_over(old: Suppressor, new: Suppressor) -> None:
+def carry_over(error: np.ndarray, removed: np.ndarray, new: Suppressor) -> None:
     """Hand on the samples that are still on their way out."""
-    for name in ("signals", "removed"):
-        values = getattr(old, name)
-        getattr(new, name)[:] = np.where(np.abs(values) <= LARGEST, values, 0)
+    for values, kept in ((error, new.signals[ERROR]), (error, new.signals[MIC]), (removed, new.removed)):
+        kept[:] = np.where(np.abs(values) <= LARGEST, values, 0)
 
 
 @helper
-def _analyse(state: Suppressor, samples: np.ndarray) -> None:
+def _analyse(state: Suppressor, samples: np.ndarray, offset: float, spectrum: np.ndarray) -> None:
     frame = len(state.removed) // 2
     for i in range(len(samples)):
-        state.work[i] = samples[i] * state.analysis[i]
-    rfft(state.work, state.spectrum)
+        state.work[i] = (samples[i] - offset) * state.analysis[i]
+    rfft(state.work, spectrum)
     later = samples[frame:]
     for i in range(len(later)):
         samples[i] = later[i]
 
 
 @helper
-def _estimate_residual(state: Suppressor, doubt: np.ndarray, coupling: float) -> None:
-    bins, causes, shares = len(state.gain), state.causes, state.shares
-    _analyse(state, state.signals[_ECHO])
-    total = 0.0
-    for k in range(bins):
-        echo = power(state.spectrum[k])
-        total += echo
-        causes[_LINEAR, k] = max(echo, _ECHO_KEEP * causes[_LINEAR, k] + (1 - _ECHO_KEEP) * echo) + TINY
-        causes[_REVERBERANT, k] = _FAR_KEEP * causes[_REVERBERANT, k] + TINY
-    for k in range(bins):
-        causes[_DISTORTED, k] = _BROAD_KEEP * causes[_DISTORTED, k] + (1 - _BROAD_KEEP) * total / bins + TINY
+def _transform(state: Suppressor, muted: bool) -> None:
+    """Fill `spectra`, and `powers` with the far end's."""
+    now, frame, powers, spare = state.now[0], len(state.removed) // 2, state.powers, state.spectra[0]
+    for k in range(len(powers)):
+        powers[k] = 0.0
     for row in range(_FAR, len(state.signals)):
-        _analyse(state, state.signals[row])
-        for k in range(bins):
-            causes[_REVERBERANT, k] += (1 - _FAR_KEEP) * coupling * power(state.spectrum[k])
-    for k in range(bins):
-        residual = _DOUBT_SHARE * state.de_emphasis[k] * (doubt[k // 2] + doubt[(k + 1) // 2]) / 2
-        for cause in range(3):
-            residual += shares[cause, k] * causes[cause, k]
-        state.residual[k] = residual
+        _analyse(state, state.signals[row], 0.0, spare)
+        for k in range(len(powers)):
+            powers[k] += power(spare[k])
+    total, newest = 0.0, state.signals[ERROR, -frame:]
+    for i in range(frame):
+        total += newest[i]
+    now.frames = 0 if muted else min(now.frames + 1, 1 / _OFFSET_RATE)
+    now.offset = 0.0 if muted else now.offset + (total / frame - now.offset) / now.frames
+    for row in range(_FAR):
+        _analyse(state, state.signals[row], 0.0 if row == ECHO else now.offset, state.spectra[row])
+
+
+@inlined
+def _ramp(value: float, ends: tuple[float, float]) -> float:
+    return min(max((value - ends[0]) / (ends[1] - ends[0]), 0.0), 1.0)
 
 
 @helper
-def _listen(state: Suppressor) -> None:
-    """Follow the noise, and how sure it is that somebody speaks at the near end."""
-    now = state.now[0]
-    # Digital silence says nothing of the noise that follows it.
-    now.frames = min(now.frames + 1, _SETTLING_FRAMES) if power(state.spectrum[1]) > 0 else 0
-    for k in range(len(state.gain)):
-        state.smooth[k] = _POWER_KEEP * state.smooth[k] + (1 - _POWER_KEEP) * power(state.spectrum[k]) + TINY
-        lowest = _NOISE_BIAS * state.smooth[k]
-        state.noise[k] = min(_NOISE_RISE * state.noise[k] + _NOISE_CREEP * lowest, lowest)
-        if now.frames < _SETTLING_FRAMES:
-            state.noise[k] = lowest
-    surprise = 0.0
-    for k in range(_FIRST_VOICE_BIN, state.voice_bins):
-        ratio = state.smooth[k] / (_SURPRISE * (state.residual[k] + state.noise[k]))
-        surprise += min(max(ratio - 1, 0.0), _MOST_SURPRISE)
-    heard = (surprise / state.voice_bins - _TALK_LIKELY) / (_TALK_CERTAIN - _TALK_LIKELY)
-    now.talk = max(min(heard, 1.0), _TALK_KEEP * now.talk) + TINY
+def _spread(state: Suppressor) -> None:
+    """Interpolate `by_band` into `by_bin`."""
+    by_band, top, total = state.by_band, math.ceil(state.places[-1]), 0.0
+    for band in range(top - _TOP_BANDS, top):
+        total += by_band[band]
+    by_band[top] = by_band[top + 1] = total / _TOP_BANDS
+    for k in range(len(state.by_bin)):
+        below = np.uint32(state.places[k])
+        low, high = by_band[below], by_band[below + np.uint32(1)]
+        state.by_bin[k] = min(low + (state.places[k] - below) * (high - low), 1.0)
 
 
 @helper
-def _learn_shares(state: Suppressor, take: np.ndarray) -> None:
-    talk, bins = state.now[0].talk, len(state.gain)
-    cap = _CAP_ALONE + talk * (_CAP_TALK - _CAP_ALONE)
-    rate = _LEARN_ALONE + talk * (_LEARN_TALK - _LEARN_ALONE)
-    steps = state.gain
-    for k in range(bins):
-        expected = state.residual[k] + state.noise[k]
-        steps[k] = rate * (min(power(state.spectrum[k]) / expected, cap) - 1) / expected
-    for cause in range(3):
-        shares, causes, new = state.shares[cause], state.causes[cause], state.work
-        for k in range(bins):
-            new[k + 1] = shares[k] * (1 + steps[k] * shares[k] * causes[k])
-        new[0], new[bins + 1] = new[2], new[bins - 1]
-        for k in range(bins):
-            share = new[k + 1] + _SHARE_BLEND * (math.sqrt(new[k] * new[k + 2]) - new[k + 1])
-            shares[k] = min(max(share, _LEAST_SHARE), _MOST_SHARE)
-    # Where the filter is taking new weights, the old record is void.
-    linear = state.shares[_LINEAR]
-    for k in range(bins):
-        linear[k] += take[k // 2] * max(_FIRST_LINEAR - linear[k], 0.0)
+def _choose_gains(state: Suppressor, talk: float, echo: float) -> None:
+    """Fill `by_bin`. Within a band, the gain falls on the estimate's harmonics and rises between them."""
+    for band in range(BANDS):
+        state.by_band[band] = talk * _ramp(state.network.out[network.GAINS + band], (_SNAP, 1 - _SNAP))
+    _spread(state)
+    gains, peaks, estimate = state.by_bin, state.features.ripples[0], state.spectra[ECHO]
+    if talk > 0:
+        for k in range(len(peaks)):
+            peaks[k] = power(estimate[k])
+        ripple(peaks, state.features.work)
+        for k in range(len(peaks)):
+            gains[k] /= gains[k] + (1 - gains[k]) * (1 + peaks[k]) ** 2 + TINY
+    for k in range(len(gains)):
+        gains[k] = 1 - echo * (1 - gains[k])
 
 
 @helper
-def _choose_gains(state: Suppressor) -> None:
-    talk = state.now[0].talk
-    weight = _WEIGHT_ALONE * (_WEIGHT_TALK / _WEIGHT_ALONE) ** talk
-    floor = _FLOOR_ALONE * (_FLOOR_TALK / _FLOOR_ALONE) ** talk
-    for k in range(len(state.gain)):
-        heard, residual = power(state.spectrum[k]), weight * state.residual[k]
-        voice = _VOICE_KEEP * state.voice[k] + (1 - _VOICE_KEEP) * max(heard - residual, 0.0)
-        wanted = voice + state.noise[k] + TINY  # The background stays, where no echo covers it.
-        state.gain[k] = max(wanted / (wanted + residual), floor)
-        if k < _RUMBLE_BINS:
-            state.gain[k] *= talk
-        state.voice[k] = state.gain[k] ** 2 * heard + TINY
+def _remove_offset(state: Suppressor, echo: float, until_silent: float) -> None:
+    now, window = state.now[0], state.analysis[-len(state.removed) :]
+    now.hold = min(_OFFSET_HOLD if echo > 0 else max(now.hold - 1, 0), max(until_silent, 0) * _OFFSET_HOLD)
+    now.share = max(min(now.share + 1 / _OFFSET_FADE, min(now.hold, until_silent) / _OFFSET_FADE, 1.0), 0.0)
+    for i in range(len(window)):
+        state.removed[i] += now.share * now.offset * window[i] * state.synthesis[i]
 
 
 @helper
-def suppress(
-    state: Suppressor, doubt: np.ndarray, take: np.ndarray, coupling: float, present: bool, silent: bool
-) -> None:
-    """Take in the frame that ends `signals`, and make `removed` ready for the frame before it."""
-    frame = len(state.removed) // 2
-    if present:
-        state.now[0].echo_present = 1
-    _estimate_residual(state, doubt, coupling)
-    _analyse(state, state.signals[_ERROR])
-    _listen(state)
+def suppress(state: Suppressor, doubt: np.ndarray, frames: int, muted: bool, until_silent: float) -> None:
+    """Take in the frame that ends `signals`, and make `removed` ready for the frame before it.
+
+    Unless it plays again, the far end will have left the filters' span after `until_silent` frames.
+    """
+    frame, error, heard = len(state.removed) // 2, state.spectra[ERROR], state.network.out
+    _transform(state, muted)
+    describe(state.features, state.spectra, state.powers, doubt)
+    infer(state.network, state.features.values)
+    for k in range(len(error)):
+        state.powers[k] = power(error[k])
+    for band in range(BANDS):
+        state.by_band[band] = 0.0 if muted else _ramp(heard[network.QUIET + band], _QUIET)
+    _spread(state)
+    listen(state.comfort, state.powers, state.by_bin)
     for i in range(frame):
         state.removed[i], state.removed[frame + i] = state.removed[frame + i], 0.0
-    if silent or not state.now[0].echo_present:
+    talk, echo = _ramp(heard[network.TALK], _TALK), _ramp(heard[network.ECHO], _ECHO)
+    _remove_offset(state, echo, until_silent)
+    if until_silent <= 0 or echo == 0:
         return
-    _learn_shares(state, take)
-    _choose_gains(state)
-    for k in range(len(state.gain)):
-        state.spectrum[k] = scaled(state.spectrum[k], 1 - state.gain[k])
-    irfft(state.spectrum, state.work)
+    _choose_gains(state, talk, echo)
+    comfort = 0.0 if muted else _COMFORT_ALONE + talk * (_COMFORT_TALK - _COMFORT_ALONE)
+    take_out(state.comfort, error, state.by_bin, comfort * state.fill, frames)
+    irfft(error, state.work)
     newest = state.work[len(state.work) - 2 * frame :]
     for i in range(2 * frame):
         state.removed[i] += newest[i] * state.synthesis[i]
@@ -234,21 +213,30 @@ def suppress(
 
 @inlined
 def is_finite(state: Suppressor) -> bool:
-    return math.isfinite(state.removed[0] + state.smooth[0] + state.residual[0] + state.now[0].talk)
+    levels = state.features.now[0]
+    total = state.removed[0] + state.comfort.noise[0] + state.network.hidden[0] + state.now[0].offset
+    return math.isfinite(total + levels.mic_power + levels.far_power)
 
 
 @helper
 def exchange(
-    state: Suppressor, filled: int, error: np.ndarray, echo: np.ndarray, far: np.ndarray, limit: float
+    state: Suppressor,
+    filled: int,
+    error: np.ndarray,
+    echo: np.ndarray,
+    mic: np.ndarray,
+    far: np.ndarray,
+    limit: float,
 ) -> None:
     """Take in a run that starts `filled` samples into a frame, and put the output in place of `error`."""
     frame, signals = len(state.removed) // 2, state.signals
-    at = (_SPAN - 1) * frame + filled
-    copy(error, signals[_ERROR, at:])
-    copy(echo, signals[_ECHO, at:])
+    at = (SPAN - 1) * frame + filled
+    copy(error, signals[ERROR, at:])
+    copy(echo, signals[ECHO, at:])
+    copy(mic, signals[MIC, at:])
     for channel in range(len(far)):
         copy(far[channel, frame + 1 + filled :][: len(error)], signals[_FAR + channel, at:])
-    delayed, removed = signals[_ERROR, at - 2 * frame :], state.removed[filled:]
+    delayed, removed = signals[ERROR, at - 2 * frame :], state.removed[filled:]
     for i in range(len(error)):
         out = delayed[i] - removed[i]
         error[i] = out if abs(out) <= limit else 0.0

@@ -8,14 +8,13 @@ Those zeros assume that full steps have kept the earlier errors within γ. The a
 shortens steps, so with it sm-ap takes each earlier error's excess over γ in their place.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic import Field
 
 from ..compiler import helper, inlined, kernel
 from ..engine import Algorithm, Params
+from ..fields import FilterFields
 from ..params import Selective, Stepped
 from .engine import LinearEngine
 from .loop import drive
@@ -26,10 +25,8 @@ from .projection import VECTORS, project, relaxation, shrinkage
 from .scalars import ahead, power, size
 from .simd import fma, lanes, load, store, zeros
 
-if TYPE_CHECKING:
-    from ..settings import FilterSettings
-
-# The automatic regularization, over ‖x‖², is the error's share of the power of d, between these.
+# The automatic regularization, over ‖x‖², is the error's share of the power of d, between these. More is
+# steadier in noise, and whitens x less.
 _LEAST_LOADING, _MOST_LOADING = 1e-6, 0.01
 # With the automatic gamma it also takes this share of the caution: whitening x amplifies the noise, which
 # stops being worth it as the filter converges.
@@ -147,7 +144,7 @@ class Ap(LinearEngine):
     kernel, spare_vectors, passes = _run, 2, 4
 
     @classmethod
-    def sizes(cls, settings: FilterSettings) -> dict[str, int]:
+    def sizes(cls, settings: FilterFields) -> dict[str, int]:
         sizes = super().sizes(settings)
         # The Gram matrix, its factor and a right-hand side.
         return sizes | {"spare": sizes["spare"] + sizes["order"] * (2 * sizes["order"] + 1)}

@@ -1,9 +1,7 @@
 """The state of a linear filter, and the call to its kernel."""
 
-from __future__ import annotations
-
 from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numba
 import numpy as np
@@ -11,15 +9,13 @@ import numpy as np
 from ..compiler import Entry, array_type
 from ..engine import Arrays, Cost, Engine
 from ..errors import FilterError
+from ..fields import FilterFields
 from ..params import PAPER_ALPHA_MAX
 from ..samples import COMPLEX, REAL, require_stored_samples, require_usable
 from . import whitening
 from .loop import BAD_SAMPLES, DIVERGED
 from .panel import PANEL, RUNNING, RUNNING_COUNT, SIGNED, TICK, AlphaRule, Penalty, show_fixed
 from .simd import WIDTH
-
-if TYPE_CHECKING:
-    from ..settings import FilterSettings
 
 # What a sample costs before any tap is touched, in taps; and the Python objects around the arrays, in bytes.
 _OVERHEAD_WORK = 128
@@ -64,7 +60,7 @@ class LinearEngine(Engine):
     record: ClassVar[np.dtype] = record_of("unused")
     own_state: ClassVar[int] = 0
 
-    def __init__(self, settings: FilterSettings) -> None:
+    def __init__(self, settings: FilterFields) -> None:
         dtype = COMPLEX if settings.complex else REAL
         sizes = self.sizes(settings)
         self.taps, self.inputs, self.padded = settings.taps, settings.inputs, sizes["padded"]
@@ -79,7 +75,7 @@ class LinearEngine(Engine):
         self.configure(settings)
 
     @classmethod
-    def sizes(cls, settings: FilterSettings) -> dict[str, int]:
+    def sizes(cls, settings: FilterFields) -> dict[str, int]:
         """The panel's sizes."""
         length, order = settings.taps * settings.inputs, settings.params.get("order", 1)
         lanes = WIDTH // 2 if settings.complex else WIDTH
@@ -106,7 +102,7 @@ class LinearEngine(Engine):
         return cls.passes * sizes["length"]
 
     @classmethod
-    def cost(cls, settings: FilterSettings) -> Cost:
+    def cost(cls, settings: FilterFields) -> Cost:
         sizes = cls.sizes(settings)
         item_bytes, products = (16, 3) if settings.complex else (8, 1)
         work = products * cls.work(sizes) + cls.passes * _OVERHEAD_WORK
@@ -163,16 +159,16 @@ class LinearEngine(Engine):
             self.owns[name] = value
 
     @classmethod
-    def kernels(cls, settings: FilterSettings, changed: bool) -> list[Entry]:
+    def kernels(cls, settings: FilterFields, changed: bool) -> list[Entry]:
         dtype = COMPLEX if settings.complex else REAL
         return [_entry(kernel, cls.record, dtype) for kernel in cls.kernels_for(settings, changed)]
 
     @classmethod
-    def kernels_for(cls, settings: FilterSettings, changed: bool) -> list[Any]:
+    def kernels_for(cls, settings: FilterFields, changed: bool) -> list[Any]:
         """The kernel for these settings comes first."""
         return [cls.kernel]
 
-    def configure(self, settings: FilterSettings) -> None:
+    def configure(self, settings: FilterFields) -> None:
         params = settings.params
         rule = AlphaRule[params.get("alpha_rule", "fixed").upper()]
         alpha, alpha_max = _number(params.get("alpha", 0.0), -1.0), _number(params.get("alpha_max"), np.inf)

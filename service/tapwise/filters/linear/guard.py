@@ -13,16 +13,20 @@ from .scalars import ahead, power
 
 # Steps shrink once ‖x‖² is below a floor, which is this share of its usual value...
 _FLOOR_SHARE = 0.1
-# ...unless the input, though quiet, still gives an output this many times stronger than the rest of d.
+# ...unless the input, though quiet, still gives an output this many times stronger than the rest of d. A
+# higher floor keeps the weights safer in pauses, and learns less from quiet passages.
 _CLEAR_RATIO = 12.0
-# A sample with this many times the usual power of d is suspect: 7 standard deviations.
+# A sample with this many times the usual power of d is suspect: 7 standard deviations. Lower rejects smaller
+# spikes, and is slower to believe a louder plant.
 _SPIKE_RATIO = 50.0
 # Steps reach their full length on this sample of x.
 _FIRST_SAMPLES = 4
-# How many usual windows a very loud one may count for.
+# How many usual windows a very loud one may count for. More learns faster from a burst, and lets it undo
+# more.
 _LEVERAGE = 4.0
-# The weights are given up when x rises to this many times its usual power, the error has this many times
-# the power of d, and white input would make y this many times stronger than d.
+# The weights are given up when x rises to this many times its usual power, the error has this many times the
+# power of d, and white input would make y this many times stronger than d. Lower ones drop bad weights
+# sooner, and sometimes good ones.
 _ONSET, _HARMFUL, _IMPLAUSIBLE = 2.0, 2.0, 10.0
 # The floor is also this share of the recent ‖x‖², and fades over this many filter lengths: a window that
 # drains into silence would otherwise take longer and longer steps.
@@ -31,6 +35,7 @@ _RECENT_SHARE, _FADE_LENGTHS = 0.55, 2.0
 # automatic gamma shortens such steps by itself.
 _CUT_OFF = 0.01
 # So many exact zeros in a row are a dropout; and so is one, where y has this share of the usual power of d.
+# Fewer catches shorter ones, and skips true zeros of a coarse converter.
 DROPOUT_ZEROS, _TELLING_OUTPUT = 4, 0.25
 
 

@@ -7,24 +7,27 @@ from .panel import TICK, TINY, Frame
 from .scalars import ahead
 from .simd import conj, fma, lanes, load, parts, splat, total, zeros
 
-# Short-term powers look back over this share of the filter's length.
+# Short-term powers look back over this share of the filter's length. Longer is steadier, and later.
 _SPAN = 0.75
 # However short the filter, averages take it to be this long.
 _SHORTEST = 40
 # The length at which the automatic rules' constants were chosen, and from which they scale.
 REFERENCE_LENGTH = 64
-# A usual level follows a rise over this many ticks, and a fall over this many samples.
+# A usual level follows a rise over this many ticks, and a fall over this many samples. Slower rides out
+# longer bursts and pauses, and takes longer over a true change of level.
 _RISE_TICKS = 16
 _FALL_SAMPLES = 8192
 # In a pause it falls at this share of that rate.
 _IDLE_FALL = 1 / 32
-# A lasting rise by this factor is a new level, and is taken at once.
+# A lasting rise by this factor is a new level, and is taken at once. Lower adapts sooner, and mistakes bursts
+# for levels.
 _LEAP = 4.0
 # A brief rise counts as at most this factor, so that only bursts that keep coming lift the level.
 _BURST = 16.0
 # A plant's power gain may be this many times the usual one, and still account for d.
 _GAIN_MARGIN = 1.5
-# The noise estimate believes errors of up to this many times its own power.
+# The noise estimate believes errors of up to this many times its own power. More follows rising noise sooner,
+# and takes a changed plant for noise.
 NOISE_HEADROOM = 2.0
 
 

@@ -16,7 +16,7 @@ from .penalty import choose_alpha, survey_penalty
 from .scalars import power
 from .simd import fma, lanes, load, store
 
-# The automatic step, times the usual ‖x‖².
+# The automatic step, times the usual ‖x‖². More converges sooner, and leaves more misadjustment.
 _AUTO_STEP = 0.4
 # That counts as at most this many times the recent one.
 _SWELL = 4.0

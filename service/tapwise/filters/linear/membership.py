@@ -1,10 +1,11 @@
 """Set-membership NLMS, which steps along x, plain and with each penalty, fixed or adjustable."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..compiler import inlined, kernel
 from ..engine import Algorithm, Arrays
 from ..errors import FilterError
+from ..fields import FilterFields
 from ..params import Adjustable, Eza, Rza, Selective, Za
 from .automatic import state as automatic
 from .automatic.step import is_resting, set_bound, update
@@ -12,9 +13,6 @@ from .engine import LinearEngine, record_of
 from .loop import drive, drive_at_own_pace
 from .panel import Frame, Penalty
 from .projection import OWN_ENERGY, VECTORS, project
-
-if TYPE_CHECKING:
-    from ..settings import FilterSettings
 
 # Fewer weights give the automatic rule too few votes to correct its step, and no sparsity to learn.
 _LEAST_WEIGHTS = 24
@@ -44,7 +42,7 @@ class SmNlms(LinearEngine):
 class ZaSmNlms(SmNlms):
     penalty, vectors, spare_vectors, passes = Penalty.ZA, (*VECTORS, "gradient"), 1, 7
 
-    def configure(self, settings: "FilterSettings") -> None:
+    def configure(self, settings: "FilterFields") -> None:
         # Where the guards shorten steps, no equation is promised, and a gradient that is a tick old will do.
         keeps = settings.params["whiten"] is not False and settings.params["regularization"] == "auto"
         if keeps != self.panels["keeps_gradient"][0]:
@@ -71,13 +69,13 @@ class Default(EzaSmNlms):
     vectors, record, own_state = EzaSmNlms.vectors + automatic.VECTORS, _RECORD, len(automatic.FIELDS)
 
     @classmethod
-    def kernels_for(cls, settings: "FilterSettings", changed: bool) -> list[Any]:
+    def kernels_for(cls, settings: "FilterFields", changed: bool) -> list[Any]:
         both = [_run_automatic, _run]
         if not _is_automatic(settings.params, settings.taps * settings.inputs):
             both.reverse()
         return both if changed else both[:1]
 
-    def configure(self, settings: "FilterSettings") -> None:
+    def configure(self, settings: "FilterFields") -> None:
         if self._params and self._is_automatic(self._params) != self._is_automatic(settings.params):
             # Only the weights and the signals' levels mean the same under both rules.
             self.learned[self.padded : -self.padded] = self.own_running[:] = 0

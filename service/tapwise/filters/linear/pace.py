@@ -1,11 +1,13 @@
 """What `gamma="auto"` does: it sets the error bound, and the length of a step, by how much is left to learn.
 
-One number holds that belief. `caution` is noise power · taps / misalignment, so that
+One number holds that belief. `caution` is the regularization of NLMS at its optimum, noise power · taps /
+misalignment, so that the step size
 
     pace = ‖x‖² / (‖x‖² + caution)
 
 is the step of a Kalman filter whose uncertainty is the same in every direction. Caution grows as that
-filter's would, and votes correct it. With φ the weights' sensitivity to the step, each update votes
+filter's would, and votes correct it. A vote is the stochastic gradient of the squared error with respect to
+the step size, as in a gradient-adaptive step-size filter. With φ the weights' sensitivity to the step, it is
 ē·φᵀx: positive if longer steps would have made this error smaller. At the best pace the votes cancel.
 """
 
@@ -27,17 +29,21 @@ from .scalars import size
 
 # Caution, over ‖x‖², stays between these. The least leaves a pace of 0.98.
 _LEAST, _MOST = 0.02, 1e4
-# Caution grows this many times as fast as the Kalman filter's, since votes pull it back more readily.
+# Caution grows this many times as fast as the Kalman filter's, since votes pull it back more readily. More
+# settles sooner, and may stop short.
 _GROWTH = 1.4
-# The change in log(caution) for a vote of one standard deviation, times √taps.
+# The change in log(caution) for a vote of one standard deviation, times √taps. More finds the right step
+# sooner, and holds it less steadily.
 _VOTE_GAIN = 0.12
 _VOTE_TICKS = 12
-# Recent votes, over this share of the length, are also tallied. A tally beyond so many standard
-# deviations means that the plant has changed, and raises the pace outright.
+# Recent votes, over this share of the length, are also tallied. A tally beyond so many standard deviations
+# means that the plant has changed, and raises the pace outright. A lower alarm follows sooner, and loses
+# accuracy to false ones.
 _TALLY_SPAN = 0.4
 _ALARM = 1.65
 _ALARM_GAIN = 0.55
-# φ forgets this share over a length of updates, so that old steps do not drown out new ones.
+# φ forgets this share over a length of updates, so that old steps do not drown out new ones. More follows a
+# change sooner, and misses slow directions.
 _LEAK = 0.9
 # It forgets this many times as fast while the error is well above the noise.
 _SURPRISE_LEAK = 3.0
@@ -45,10 +51,11 @@ _COLOUR_TICKS = 16
 # An x this many times its usual power is back from a fade. The noise may be back with it, so caution scales
 # too.
 RETURN = 1000.0
-# gamma over the error's rms: low while most of the error can be learned, high once it is noise.
-# Gaussian noise passes the high bound on one sample in fifteen.
+# gamma over the error's rms: low while most of the error can be learned, high once it is noise. Gaussian
+# noise passes the high bound on one sample in fifteen. A higher one saves updates, and learns more slowly.
 _LOW_BOUND, _HIGH_BOUND = 0.05, 1.85
-# The bound rises between these values of caution / ‖x‖².
+# The bound rises between these values of caution / ‖x‖². An earlier rise saves updates, and lengthens
+# convergence.
 _RISE_FROM, _RISE_TO = 2.0, 6.0
 # Updates past a bound c are rare and shortened; 1 + this·c² times the step makes up for both.
 _BOOST = 0.9

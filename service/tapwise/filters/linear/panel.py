@@ -1,4 +1,8 @@
-"""What a linear filter's kernel works on: a record of numbers, and pointers to its vectors."""
+"""What a linear filter's kernel works on: a record of numbers, and pointers to its vectors.
+
+The record is the `panel`: the parameters and the scalar state that all algorithms share. Its names are
+stored.
+"""
 
 from enum import IntEnum
 from typing import Any, NamedTuple

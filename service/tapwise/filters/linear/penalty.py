@@ -14,16 +14,20 @@ from .panel import TINY, AlphaRule, Frame, Penalty
 from .scalars import power
 from .simd import decay, fma, lanes, load, magnitude, parts, sign, splat, store, total, zeros
 
-# The penalty reaches weights up to this many times rms(e)/‖x‖, the size that noise alone gives them.
+# The penalty reaches weights up to this many times rms(e)/‖x‖, the size that noise alone gives them. Wider
+# removes more noise, and biases small true taps.
 _WIDTH = 1.25
 # Without a given gamma, the unit takes this many times rms(e) for it: the paper's √5.
 _BOUND = 2.2
 # ZA pulls on every weight, and does best this much weaker than the others.
 _ZA_SHARE = 0.25
+# The penalty's strength in its own unit, at first and at most. More gains on a sparse plant, and biases a
+# dense one.
 _FIRST_KAPPA, _MOST_KAPPA = 0.015, 0.08
 # These two must not hold a dense plant's weights at zero, so they shrink with √length.
 _LEAST_KAPPA, _SAFE_KAPPA = 0.0007, 0.003
-# The change in log(kappa) for a slope of one standard deviation, and the updates that measure that.
+# The change in log(kappa) for a slope of one standard deviation, and the updates that measure that. More
+# finds the right strength sooner, and holds it less steadily.
 _SLOPE_GAIN = 0.17
 _SLOPE_UPDATES = 12
 

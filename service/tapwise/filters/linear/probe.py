@@ -12,12 +12,14 @@ from .panel import SILENCE, TINY, Frame
 from .passes import energy_of, predict, step_along
 from .scalars import ahead, power
 
-# The probe runs while ‖x‖² is below this share of the guard's floor.
+# The probe runs while ‖x‖² is below this share of the guard's floor. Higher notices a quiet but useful input
+# sooner, and costs time in more pauses.
 _GATED = 0.5
 _STEP = 0.5
 # The score is a mean, over this many ticks, from 1 for a perfect prediction to −1 for a wild one. Noise
 # keeps it near −0.1, give or take 0.06.
 _SCORE_TICKS = 64
+# A lower bar reopens learning sooner, and may do so on noise.
 _CONVINCING, _WILD = 0.35, -0.5
 
 

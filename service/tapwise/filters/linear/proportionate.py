@@ -1,8 +1,6 @@
 """Filters that give each tap a gain of its own, and step along gains·x."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -10,6 +8,7 @@ from pydantic import Field
 from ..compiler import inlined, kernel
 from ..engine import Algorithm, Arrays
 from ..errors import FilterError
+from ..fields import FilterFields
 from ..params import Amount, Selective, Stepped
 from .engine import LinearEngine, record_of
 from .loop import drive
@@ -18,11 +17,8 @@ from .projection import VECTORS, project, shrinkage
 from .scalars import ahead
 from .simd import WIDTH, fma, lanes, largest, load, magnitude, maximum, parts, splat, store, total
 
-if TYPE_CHECKING:
-    from ..settings import FilterSettings
-
 # When few taps have gain, their samples may all be small by chance. The automatic regularization holds the
-# weighted ‖x‖² to this share of what the whole window suggests.
+# weighted ‖x‖² to this share of what the whole window suggests. More is safer, and slows the large taps.
 _LEAST_NORM = 0.1
 
 
@@ -98,7 +94,7 @@ class OracleParams(Selective):
         description="The indices of the taps that are not zero; with several inputs, input · taps + tap.",
     )
 
-    def check(self, settings: FilterSettings) -> None:
+    def check(self, settings: FilterFields) -> None:
         length = settings.taps * settings.inputs
         if max(self.support) >= length:
             raise ValueError(
@@ -112,7 +108,7 @@ class Proportionate(LinearEngine):
     kernel, spare_vectors, passes = _run, 1, 4
     record = record_of("proportion", "least_gain", "least_peak")
 
-    def configure(self, settings: FilterSettings) -> None:
+    def configure(self, settings: FilterFields) -> None:
         super().configure(settings)
         params = settings.params
         self.set_own(
@@ -133,7 +129,7 @@ class Oracle(SmProportionate):
     def support(self) -> np.ndarray:
         return self.vector(len(self.vectors) + 1)
 
-    def configure(self, settings: FilterSettings) -> None:
+    def configure(self, settings: FilterFields) -> None:
         super().configure(settings)
         self.set_own(proportion=len(settings.params["support"]) / self.support.size)
         self.support[...] = 0

@@ -4,16 +4,15 @@ The inverse correlation matrix is kept as P = U·D·Uᴴ, with U unit upper tria
 only ever multiplied by a positive ratio, so rounding cannot make P indefinite, as it does to P itself.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from ..compiler import inlined, kernel
 from ..engine import Algorithm, Arrays
-from ..params import AmountOrAuto, Whitened, or_auto
+from ..fields import FilterFields, or_auto
+from ..params import AmountOrAuto, Whitened
 from .engine import LinearEngine, record_of
 from .guard import levelled
 from .levels import NOISE_HEADROOM
@@ -24,13 +23,12 @@ from .projection import relaxation
 from .scalars import ahead, power
 from .simd import conj, fma, lanes, load, store, total, zeros
 
-if TYPE_CHECKING:
-    from ..settings import FilterSettings
-
-# The automatic memory, in filter lengths, and its least value in samples.
+# The automatic memory, in filter lengths, and its least value in samples. Longer is more exact, and slower to
+# follow a change.
 _MEMORY_LENGTHS, _LEAST_MEMORY = 8, 256
-# When the error jumps, as it does when the plant changes, that memory is up to this many times shorter.
-_HASTE = 6.0
+# When the error jumps, as it does when the plant changes, that memory is up to this many times shorter. More
+# recovers sooner, and lets a burst of noise in.
+_MOST_SHORTENING = 6.0
 # D starts at, and never exceeds, this over the power of x: directions that x does not excite would
 # otherwise grow without end. A given regularization leaves only a bound against overflow.
 _AUTO_CEILING, _SAFETY_CEILING = 100.0, 1e12
@@ -43,12 +41,12 @@ def _update(f: Frame, _i: int, window: Any, e: Any, trust: float) -> tuple[bool,
     # A sample that the guard doubts counts for less, and makes less be forgotten.
     weight = relaxation(panel, energy, trust * trust) if energy > SILENCE else 0.0
     if panel.guarded:
-        # Else a spike would outvote all that follows it.
+        # Else a spike would outweigh all that follows it.
         weight *= levelled(panel, energy)
     if weight <= SILENCE:
         return False, e
-    haste = min(max(panel.error_power / (NOISE_HEADROOM * panel.noise + TINY), 1.0), f.own.haste)
-    forgetting = 1.0 - (1.0 - f.own.forgetting) * weight * haste
+    shortening = min(max(panel.error_power / (NOISE_HEADROOM * panel.noise + TINY), 1.0), f.own.shortening)
+    forgetting = 1.0 - (1.0 - f.own.forgetting) * weight * shortening
     ceiling = _AUTO_CEILING if panel.guarded else _SAFETY_CEILING
     # Before x has a usual level, the whole ‖x‖² stands in for it, which damps the first, wild fits.
     first = ceiling = ceiling / (max(energy / panel.length, panel.x_level) if panel.x_level > 0 else energy)
@@ -96,10 +94,10 @@ class RlsParams(Whitened):
 
 class Rls(LinearEngine):
     kernel, vectors, spare_vectors = _run, ("weights", "diagonal"), 1
-    record = record_of("forgetting", "haste")
+    record = record_of("forgetting", "shortening")
 
     @classmethod
-    def sizes(cls, settings: FilterSettings) -> dict[str, int]:
+    def sizes(cls, settings: FilterFields) -> dict[str, int]:
         sizes = super().sizes(settings)
         return sizes | {"learned": sizes["learned"] + sizes["length"] * sizes["padded"]}
 
@@ -107,14 +105,14 @@ class Rls(LinearEngine):
     def work(cls, sizes: dict[str, int]) -> float:
         return sizes["length"] * (sizes["length"] + 128)
 
-    def configure(self, settings: FilterSettings) -> None:
+    def configure(self, settings: FilterFields) -> None:
         super().configure(settings)
         memory = max(_MEMORY_LENGTHS * self.taps * self.inputs, _LEAST_MEMORY)
         forgetting = settings.params["forgetting"]
         if forgetting == "auto":
-            self.set_own(forgetting=1 - 1 / memory, haste=_HASTE)
+            self.set_own(forgetting=1 - 1 / memory, shortening=_MOST_SHORTENING)
         else:
-            self.set_own(forgetting=forgetting, haste=1)
+            self.set_own(forgetting=forgetting, shortening=1)
 
     def _triangle(self) -> tuple[np.ndarray, np.ndarray]:
         """U's columns, live, and which of their elements are in use."""

@@ -24,7 +24,8 @@ from .scalars import ahead, power
 from .simd import WIDTH, conj, fma, lanes, load, parts, splat, store, total, zeros
 
 ORDER = 8
-# A is revised every so many samples of the stream, from so many of the latest errors.
+# A is revised every so many samples of the stream, from so many of the latest errors. More often follows the
+# noise sooner, and costs time.
 PERIOD, HEARD = 256, 128
 # So the filter keeps this many more past samples than it otherwise would.
 OLDER = HEARD + ORDER
@@ -35,7 +36,8 @@ WORK_SPACE = 2 * (HEARD + 2 * WIDTH)
 # Each revision keeps this share of the sums: more gives a steadier A, and less follows the noise sooner.
 _KEEP = 0.8
 # Whitening costs a second prediction, so it engages only if the errors' power is this much more than their
-# innovations', and this much more again over the sums' weight, for chance. It stays on at half of both.
+# innovations', and this much more again over the sums' weight, for chance. It stays on at half of both. Lower
+# gains on faintly coloured noise, and slows more streams.
 _ENGAGE, _CHANCE = 0.12, 0.6
 # At first, and after the residual has leapt by this factor, this share of the raw signals is let through,
 # which then fades.
@@ -47,9 +49,11 @@ _LEAST_X_GAIN = 0.04  # of the power of x, that A leaves
 # If that share leaps by this factor, to this much, x has come to new bands. The weights must learn those
 # first.
 _NEW_DRIVE, _BROAD_X_GAIN = 4.0, 0.5
-# After so many revisions that leave it on, or off, only one in so many is made.
+# After so many revisions that leave it on, or off, only one in so many is made. Rarer is cheaper, and later
+# to notice new noise.
 _PATIENCE, _WHILE_ON, _WHILE_OFF = 8, 3, 8
-# It engages no sooner than so many lengths, and samples, after the start or a leap.
+# It engages no sooner than so many lengths, and samples, after the start or a leap. Sooner would take the
+# unlearned plant for noise.
 _WAIT_LENGTHS, _WAIT_SAMPLES = 12, 3 * PERIOD
 # White noise of this share of the errors' power is assumed, which bounds how deep A cuts.
 _FLOOR = 1e-6

@@ -9,16 +9,17 @@ import numpy as np
 from ..compiler import Entry, array_type, kernel
 from ..engine import Arrays, Cost, Engine
 from ..errors import FilterError
+from ..fields import FilterFields
 from ..linear.guard import DROPOUT_ZEROS
 from ..samples import COMPLEX, LARGEST, REAL, require_usable
-from ..settings import FilterSettings
 from .stage import Stage
 
-# The mean is taken over about this many samples, or this many filter lengths if that is more.
+# The mean is taken over about this many samples, or this many filter lengths if that is more. Longer spares
+# more of a slow plant, and follows a drifting offset later.
 _MEMORY_SAMPLES = 1024
 _MEMORY_LENGTHS = 4
 # Until then it is taken over the last 1/3 of the stream, so that a start-up transient fades as 1/n³.
-_HASTE = 3.0
+_YOUNG_SHORTENING = 3.0
 # A mean that decays through silence is cleared here, well short of the denormal numbers.
 _TINY = 1e-150
 _WORK = 32
@@ -33,7 +34,9 @@ def _centre(x: np.ndarray, d: np.ndarray, means: np.ndarray, out: np.ndarray, se
         mean = means[row]
         for i in range(len(d)):
             usable &= abs(samples[i].real) <= LARGEST and abs(samples[i].imag) <= LARGEST
-            mean += (samples[i] - mean) * max(_HASTE / (seen + i + _HASTE), 1.0 / memory)
+            mean += (samples[i] - mean) * max(
+                _YOUNG_SHORTENING / (seen + i + _YOUNG_SHORTENING), 1.0 / memory
+            )
             if (seen + i) % _MEMORY_SAMPLES == 0 and abs(mean) < _TINY:
                 mean = 0.0
             out[row, i] = samples[i] - mean
@@ -65,7 +68,7 @@ class OffsetRemover(Stage):
     shown a dropout of d as the exact zeros that it is, and not as the mean's fading tail.
     """
 
-    def __init__(self, settings: FilterSettings, inner: Engine) -> None:
+    def __init__(self, settings: FilterFields, inner: Engine) -> None:
         super().__init__(settings, inner)
         dtype = COMPLEX if settings.complex else REAL
         self.memory = max(_MEMORY_SAMPLES, _MEMORY_LENGTHS * settings.taps)
@@ -75,14 +78,14 @@ class OffsetRemover(Stage):
         self._blank, self._centre = (entry.function() for entry in _entries(dtype))
 
     @classmethod
-    def kernels(cls, settings: FilterSettings, changed: bool) -> list[Entry]:
+    def kernels(cls, settings: FilterFields, changed: bool) -> list[Entry]:
         return [*_entries(COMPLEX if settings.complex else REAL)]
 
     @classmethod
-    def cost(cls, settings: FilterSettings) -> Cost:
+    def cost(cls, settings: FilterFields) -> Cost:
         return Cost(16 * (settings.inputs + 1), _WORK * (settings.inputs + 1))
 
-    def configure(self, settings: FilterSettings) -> None:
+    def configure(self, settings: FilterFields) -> None:
         self._guarded = _is_guarded(settings)
         super().configure(settings)
 
@@ -108,7 +111,7 @@ class OffsetRemover(Stage):
         return updates
 
 
-def _is_guarded(settings: FilterSettings) -> bool:
+def _is_guarded(settings: FilterFields) -> bool:
     return (
         "whiten" in settings.params
         and settings.params.get("regularization", settings.params.get("mu")) == "auto"

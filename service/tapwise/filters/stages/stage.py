@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..engine import Arrays, Engine
+from ..fields import FilterFields
 from ..samples import require_stored_samples
-from ..settings import FilterSettings
 
 
 class Stage(Engine):
@@ -13,7 +13,7 @@ class Stage(Engine):
     # Samples by which this stage delays x.
     held_back = 0
 
-    def __init__(self, settings: FilterSettings, inner: Engine) -> None:
+    def __init__(self, settings: FilterFields, inner: Engine) -> None:
         self.inner = inner
         self.arrays: Arrays = {}
         self.mirror()
@@ -31,7 +31,7 @@ class Stage(Engine):
         self.inner.set_weights(weights)
         self.mirror()
 
-    def configure(self, settings: FilterSettings) -> None:
+    def configure(self, settings: FilterFields) -> None:
         self.inner.configure(settings)
         self.mirror()
 

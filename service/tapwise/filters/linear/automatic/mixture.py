@@ -13,8 +13,11 @@ _IDLE_GAIN, _MOST_GAIN = 0.1, 3.0
 # The large taps are found in so many lengths. If the misalignment is then still between these shares of the
 # errors, it lies in small ones, such as an echo's tail, and idle taps get up to this much more.
 _FOUND_LENGTHS, _LITTLE_LEFT, _MUCH_LEFT, _TAIL_GAIN = 2.0, 0.15, 0.4, 0.3
+# The share of active taps starts here, stays under this, and follows at this rate. A lower start is quicker
+# on a sparse plant, and slower on a dense one.
 _FIRST_ACTIVE, _MOST_ACTIVE, _ACTIVE_RATE = 0.035, 0.99, 0.2
-# The narrow variance is at most this many times u, and up to three times that under coloured x.
+# The narrow variance is at most this many times u, and up to three times that under coloured x. Wider zeroes
+# more noise, and more small true taps.
 _NOISE_WIDTH, _COLOURED_WIDTH = 0.63, 0.34
 # As a share of the estimates' variance it starts here, keeps within these, and is set this much over what
 # the idle taps show, since their largest were counted as active.

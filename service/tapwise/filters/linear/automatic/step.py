@@ -27,18 +27,20 @@ _CENSORING = 0.17  # errors beyond a bound c hold about 1/(1 + this·c⁴) of it
 _LEVEL_RANGE, _BURST_SHARE, _LEAST_NOISE, _LEAST_COLOURED_NOISE = 1.4, 0.36, 0.24, 0.43
 # u falls at this share of a Kalman filter's rate, since votes raise it too slowly to mend an overconfidence.
 _TRUST, _COLOURED_TRUST = 0.85, 0.03
-# The misalignment that u stands for is at most this many times the errors' power; and at the start, until
-# x has been through every tap in so many lengths, it is at least this many times.
+# The misalignment that u stands for is at most this many times the errors' power; and at the start, until x
+# has been through every tap in so many lengths, it is at least this many times. More takes longer steps,
+# which are quicker and noisier.
 _MOST_DOUBT, _FIRST_DOUBT, _FIRST_LENGTHS = 1.8, 1.45, 2.4
 # Where the mean power of x is the first of these times the last tick's, x has paused. At the second it was a
-# pulse.
+# pulse. Lower ones catch weaker pulses, and take lulls for pauses.
 _PULSE_TAIL, _PAST_PULSE = 30.0, 1e3
 _SPIKE = 8.0  # times the usual power: a larger error is more likely a spike than news
 # Updates between revisions at the reference length, for so many lengths at the start and later. More are
 # cheaper, and fewer find the large taps sooner.
 _YOUNG_UPDATES, _YOUNG_LENGTHS, _UPDATES = 2.5, 16, 12.0
-# What whitening leaves coloured is not the linear plant's, and following it for ever would only cost time.
-# So once a credit of so many lengths is spent, at most this share of samples update.
+# What whitening leaves coloured is not the linear plant's, and following it for ever would only cost time. So
+# once a credit of so many lengths is spent, at most this share of samples update. A larger share is slower,
+# and follows such a plant more closely.
 _CREDIT_LENGTHS, _BUDGET, _THRIFT_FROM = 24, 0.12, 0.8
 # Whitening cuts a notch in x, too narrow for its whiteness to show. An error left in that band is spread over
 # all taps, and makes a sparse plant look dense. So between these shares of active taps, x counts as up to

@@ -16,17 +16,20 @@ from ..simd import fma, lanes, load, parts, splat, store, total
 from .state import ANCHOR, ESTIMATES, GAINS, LASTING, RECENT, TALLIES, by_colour, vector
 
 # Recent moves fade over so many lengths of updates, and lasting ones over so many, or as they are learned.
+# Longer notices a smaller change, and later.
 _RECENT_LENGTHS, _LASTING_LENGTHS = 1.3, 15.0
 # Under coloured x the estimates relax towards the weights at this share of the rate: more finds a sparse
 # plant's zeros sooner, and biases a dense one's weak bands.
 _COLOURED_PULL = 0.11
-# The change in log(u) for a vote of one standard deviation, and the votes that measure that.
+# The change in log(u) for a vote of one standard deviation, and the votes that measure that. More finds the
+# right step sooner, and holds it less steadily.
 _VOTE_GAIN, _VOTES = 0.43, 12
 # The standard deviations at which recent votes tell of a change, and at which they do when the errors have
 # this many times their usual power. Lower ones follow sooner, and lose accuracy to false alarms.
 _ALARM, _SURPRISED_ALARM, _SURPRISE = 5.8, 1.6, 2.2
 _DRIFT_ALARM = 2.1
-# u rises by these multiples of what the votes measure: a sudden change is only partly in them yet.
+# u rises by these multiples of what the votes measure: a sudden change is only partly in them yet. More
+# recovers sooner, and overshoots.
 _SUDDEN, _GRADUAL = 4.3, 0.57
 # Lasting moves with this many times the power that the present ones would add up to are a spike's. Under
 # coloured x the moves' sizes vary too much to tell.

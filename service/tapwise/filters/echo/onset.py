@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..bulk_delay import (
+from ..compiler import helper
+from ..correlator import (
     BACKGROUND_CUT,
     SIGNIFICANT,
     Correlator,
@@ -15,15 +16,18 @@ from ..bulk_delay import (
     survey,
     take_in,
 )
-from ..compiler import helper
 from .layout import Layout, scalars
 
 REACH_S = 1.05
 # The filter's span starts this long before the echo's onset: room for its rise, and for a delay that shrinks.
+# More is safer, and leaves fewer taps for the tail.
 _MARGIN_S = 0.012
 FRAMES_PER_HOP = 4
-# Frames from one survey to the next, before an echo has been found and after.
+# Frames from one survey to the next, before an echo has been found and after. Fewer finds it sooner, and
+# costs time.
 _SURVEY_BEFORE, _SURVEY_AFTER = 2 * FRAMES_PER_HOP, 4 * FRAMES_PER_HOP
+# One turn in so many is worked while the estimate fits: more saves time, and finds a second echo later.
+_TURNS = 4
 # The search runs at about this rate: on the band that every loudspeaker and voice shares.
 _SEARCH_RATE = 8000
 # Evidence lasts about half a second, which is also how soon a new delay outweighs the old.
@@ -38,7 +42,7 @@ _DISTANT_SHARE = 0.15
 _RIVAL_LAGS = 2
 # Reverberation, drift and double talk can leave no peak at all. The correlation's energy, by the frame and
 # averaged over a second of surveys, still rises there. Unrelated voices raise a stretch of it to about 1.2.
-_PROFILE_KEEP, _STRETCH, _RAISED = 0.94, 4, 1.45
+_PROFILE_KEEP, _STRETCH, _RAISED, _SUSPECT = 0.94, 4, 1.45, 1.15
 
 
 class Search(NamedTuple):
@@ -83,6 +87,13 @@ def has_rival(search: Search, lag: int) -> bool:
     return bool(strength[at : at + 2 * _RIVAL_LAGS + 1].max(initial=0) > _ONSET_SHARE * peak)
 
 
+def suspected_onset(search: Search) -> int | None:
+    """The first lag of the profile's strongest stretch, if that is raised at all."""
+    stretches = np.convolve(search.profile, np.ones(_STRETCH) / _STRETCH, "valid")
+    frame = search.correlator.recent.shape[1] // (2 * FRAMES_PER_HOP)
+    return int(stretches.argmax()) * frame if stretches.max() > _SUSPECT else None
+
+
 def start_afresh(search: Search) -> None:
     search.now["resting"], search.now["streak"] = 1, 0
 
@@ -117,10 +128,12 @@ def _rough_onset(search: Search, background: float) -> int:
 
 
 @helper
-def watch(search: Search, frames: int, cancelling: bool) -> bool:
+def watch(search: Search, frames: int, cancelling: bool, fitting: bool, muted: bool) -> bool:
     """Go on after the stream's first `frames` frames, and say whether a survey has just seen an echo.
 
-    An echo that is being cancelled has not moved, so the search rests.
+    An echo that is being cancelled has not moved, so the search rests. While its estimate is only `fitting`,
+    as in double talk, the search takes turns off. A muted microphone tells nothing, and if the far end was
+    cut off with it, the two edges would pass for an echo.
     """
     correlator, now = search.correlator, search.now[0]
     if frames % FRAMES_PER_HOP:
@@ -128,6 +141,8 @@ def watch(search: Search, frames: int, cancelling: bool) -> bool:
     take_in(correlator, frames // FRAMES_PER_HOP, _KEEP)
     if cancelling and now.found:
         now.resting, now.streak = 1, 0
+        return False
+    if muted or (fitting and now.found and (frames - 1) // _SURVEY_AFTER % _TURNS):
         return False
     if now.resting:  # With no old evidence to outweigh, an echo that has moved is found the sooner.
         now.resting = 0

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import bulk_delay
 from ..compiler import Entry
 from ..engine import REALIGN_MARGIN, Arrays, Cost, Engine
 from ..errors import FilterError
+from ..fields import FilterFields
 from ..samples import COMPLEX, REAL, require_usable
-from ..settings import FilterSettings
+from . import delay_finder
 from .stage import Stage
 
 # What a sample costs to delay, and to search for its delay, in taps.
@@ -21,7 +21,7 @@ _FINDER = "finder_"
 class Delay(Stage):
     """Keeps the sample at position p in column p of a ring, so that a block costs its own length only."""
 
-    def __init__(self, settings: FilterSettings, inner: Engine) -> None:
+    def __init__(self, settings: FilterFields, inner: Engine) -> None:
         self.held_back = 0 if settings.delay == "auto" else settings.delay
         super().__init__(settings, inner)
         self.ring = np.zeros(
@@ -30,13 +30,13 @@ class Delay(Stage):
         self.arrays["delay_line"] = self.ring
 
     @classmethod
-    def capacity(cls, settings: FilterSettings) -> int:
+    def capacity(cls, settings: FilterFields) -> int:
         if settings.delay == "auto":
-            return bulk_delay.reach_of(settings.sample_rate) + settings.taps + REALIGN_MARGIN
+            return delay_finder.reach_of(settings.sample_rate) + settings.taps + REALIGN_MARGIN
         return settings.delay
 
     @classmethod
-    def cost(cls, settings: FilterSettings) -> Cost:
+    def cost(cls, settings: FilterFields) -> Cost:
         values = settings.inputs * (1 + settings.complex)
         return Cost(8 * values * cls.capacity(settings), _DELAY_WORK * values)
 
@@ -71,9 +71,9 @@ class Delay(Stage):
 class AutoDelay(Delay):
     """Finds the delay and follows it, at multiples of the finder's hop and never while frozen."""
 
-    def __init__(self, settings: FilterSettings, inner: Engine) -> None:
+    def __init__(self, settings: FilterFields, inner: Engine) -> None:
         super().__init__(settings, inner)
-        self.finder = bulk_delay.DelayFinder(
+        self.finder = delay_finder.DelayFinder(
             settings.taps, settings.sample_rate, settings.inputs, settings.complex
         )
         self.past = settings.taps + REALIGN_MARGIN
@@ -81,14 +81,14 @@ class AutoDelay(Delay):
         self.in_force = self.arrays["delay"] = np.zeros(1, np.int64)
 
     @classmethod
-    def cost(cls, settings: FilterSettings) -> Cost:
+    def cost(cls, settings: FilterFields) -> Cost:
         line = super().cost(settings)
-        finder = bulk_delay.state_bytes(settings.sample_rate, settings.inputs, settings.complex)
+        finder = delay_finder.state_bytes(settings.sample_rate, settings.inputs, settings.complex)
         return Cost(line.state_bytes + finder, line.work_per_sample * (1 + _SEARCH_WORK / _DELAY_WORK))
 
     @classmethod
-    def kernels(cls, settings: FilterSettings, changed: bool) -> list[Entry]:
-        return [*bulk_delay.entries()]
+    def kernels(cls, settings: FilterFields, changed: bool) -> list[Entry]:
+        return [*delay_finder.entries()]
 
     def process(  # type: ignore[override]
         self,

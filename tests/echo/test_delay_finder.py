@@ -6,7 +6,7 @@ import pytest
 from scipy.signal import lfilter
 
 from tapwise.filters import fft
-from tapwise.filters.bulk_delay import DelayFinder
+from tapwise.filters.stages.delay_finder import DelayFinder
 from tests.echo.signals import babble, heard
 
 NOISE = np.random.default_rng(0).standard_normal((3, 30000))
