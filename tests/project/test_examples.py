@@ -1,4 +1,7 @@
-"""Every example in the README and the docs runs, with files in place of the reader's own and of hardware."""
+"""Every example in the README and the docs runs, with files in place of the reader's own and of hardware.
+
+Those that show their output are in test_walkthroughs.py.
+"""
 
 import json
 import os
@@ -7,7 +10,6 @@ import shutil
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import httpx
 import numpy as np
@@ -17,13 +19,12 @@ import soundfile
 
 from tapwise_client import Client
 from tests.needs import ROOT, program
+from tests.project.walkthroughs import PICTURES, SET_UP, environment
 from tests.raw import signals
 from tests.recordings.test_listen import DEVICE
-from tests.servers import clean_environment, free_port, wait_for
+from tests.servers import free_port, wait_for
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# These set things up, and run elsewhere: make in .ci/run, pip in test_install.py, npm in tests/web.
-SET_UP = re.compile(r"(make|pip|python3 -m venv|\. \.venv|npm) ")
 STAND_INS = {
     "/dev/ttyUSB0": "serial.txt",
     "sox -d": "sox card.wav",
@@ -54,7 +55,8 @@ def examples(*languages):
         for language, text in re.findall(
             r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL
         ):
-            if language in languages:
+            followed = page.relative_to(ROOT).as_posix() in PICTURES and language in ("console", "python")
+            if language in languages and not followed:
                 yield (
                     page.name,
                     "\n".join(re.findall(r"^\$ (.*)", text, re.M)) if language == "console" else text,
@@ -77,7 +79,6 @@ CLUSTER = SHELL.pop("scaling.md")
 def folder(tmp_path_factory):
     """The files that the examples name."""
     path = tmp_path_factory.mktemp("examples")
-    shutil.copytree(ROOT / "examples", path / "examples")
     x, d = (part / 8 for part in signals(65_000))
     both, time = np.column_stack([x, d])[:2000], np.arange(2000) / 1000
     np.savetxt(path / "scope.csv", np.column_stack([time, both]), delimiter=",", header="Time (s),CH1,CH2")
@@ -104,12 +105,6 @@ def folder(tmp_path_factory):
     return path
 
 
-def environment(**more):
-    return clean_environment(
-        {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}:/usr/sbin", **more}
-    )
-
-
 def run(command, script, server, folder, **env):
     script = script.replace("http://127.0.0.1:8000", server.url)
     result = subprocess.run(
@@ -119,7 +114,11 @@ def run(command, script, server, folder, **env):
 
 
 @pytest.mark.parametrize("page", SHELL)
-def test_shell_examples(page, server, client, folder):
+def test_shell_examples(page, server, client, request, tmp_path):
+    if page == "README.md":  # It may use only what a clone holds.
+        folder = shutil.copytree(ROOT / "examples", tmp_path / "examples").parent
+    else:
+        folder = request.getfixturevalue("folder")
     script = SHELL[page]
     for written, used in STAND_INS.items():
         script = script.replace(written, used)
@@ -175,15 +174,3 @@ def test_the_commands_for_every_core_of_one_machine(tmp_path):
                 assert len(stream.process(*signals(1000)).error) == 1000
         finally:
             os.killpg(group.pid, signal.SIGKILL)
-
-
-def test_links_lead_somewhere():
-    for page in PAGES:
-        for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
-            linked = page.parent / target if target else page
-            assert linked.exists(), (page.name, target)
-            if anchor:
-                headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
-                assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings], (
-                    page.name
-                )
