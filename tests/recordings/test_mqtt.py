@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 from rig.servers import free_port
+from tapwise.cli.live.sources import Choice, Mqtt
 from tapwise.cli.output import CommandError
-from tapwise.cli.signals.sources import Choice, Mqtt
 from tapwise.recordings import ReadOptions, RecordingError
 from tapwise.recordings.sources import messages, topics
 from tapwise.recordings.sources.address import Address

@@ -8,9 +8,9 @@ from fastapi.security import HTTPBearer
 from pydantic import ValidationError
 
 from tapwise import filters
+from tapwise.models.weights import frequency_response
 from tapwise.sessions import operations
 from tapwise.sessions.errors import Refusal
-from tapwise.sessions.response import frequency_response
 from tapwise.sessions.session import Session
 from tapwise.sessions.settings import Change, SessionSettings
 from tapwise_client import wire

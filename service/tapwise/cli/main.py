@@ -7,16 +7,15 @@ from typing import Annotated
 import typer
 
 from tapwise.api.settings import ignore_service_link
-
-from . import sessions
-from .cancel import cancel
-from .demo import demo
-from .identify import identify
-from .listen import listen
-from .output import CommandError, err, out, printable, tell_of_compiling
-from .pipe import pipe
-from .serve import serve
-from .study import study
+from tapwise.cli.commands import sessions
+from tapwise.cli.commands.cancel import cancel
+from tapwise.cli.commands.demo import demo
+from tapwise.cli.commands.identify import identify
+from tapwise.cli.commands.listen import listen
+from tapwise.cli.commands.pipe import pipe
+from tapwise.cli.commands.serve import serve
+from tapwise.cli.commands.study import study
+from tapwise.cli.output import CommandError, err, out, printable, tell_of_compiling
 
 app = typer.Typer(
     help="Real-time system identification with adaptive filters that need no tuning.",

@@ -41,6 +41,13 @@ def is_hole(*signals: np.ndarray) -> np.ndarray:
     return np.asarray(~np.isfinite(np.vstack(signals)).all(axis=0))
 
 
+def around_holes(values: np.ndarray, holes: np.ndarray) -> np.ndarray:
+    """The `values` of the samples that are no hole, each in its place, with NaN between."""
+    placed = np.full(len(holes), np.nan, values.dtype)
+    placed[~holes] = values
+    return placed
+
+
 def in_wake(doubtful: np.ndarray, length: int) -> np.ndarray:
     """The `doubtful` samples, and that many after each."""
     positions = np.arange(len(doubtful))

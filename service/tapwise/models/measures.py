@@ -1,6 +1,7 @@
 """How well a filter does, measured block by block in constant memory."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ _LEAST_RATIO = float(np.finfo(float).eps) ** 2
 QUIET_SHARE = 0.05  # of the variance of d over a record: a part with less is no test
 _CURVE_POINTS = 250
 _LEAST_SAMPLES_PER_POINT = 8
+_CHUNK = 1 << 16
 
 
 class Moments:
@@ -62,6 +64,33 @@ class Reduction:
         return -10 * math.log10(max(self._error_energy / self._d.count / self._d.variance, _LEAST_RATIO))
 
 
+class PeriodicReduction:
+    """The reduction over each `period` of a stream, in samples."""
+
+    def __init__(self, period: int) -> None:
+        self._period, self._periods = period, 0
+        self._current = Reduction()
+        self._last_whole: Reduction | None = None
+
+    def add(self, d: np.ndarray, error: np.ndarray) -> list[tuple[int, float | None]]:
+        """The periods that these samples complete: the number of each, from 1, and its reduction in dB."""
+        completed = []
+        while len(d):
+            count = min(len(d), self._period - self._current.samples)
+            self._current.add(d[:count].astype(float), error[:count].astype(float))
+            d, error = d[count:], error[count:]
+            if self._current.samples == self._period:
+                self._last_whole, self._current = self._current, Reduction()
+                self._periods += 1
+                completed.append((self._periods, self._last_whole.db))
+        return completed
+
+    @property
+    def db(self) -> float | None:
+        """Over the last whole period, or over the part of the first that has come."""
+        return (self._last_whole or self._current).db
+
+
 class LearningCurve:
     """The mean squared error in a fixed number of stretches of a record."""
 
@@ -81,6 +110,31 @@ class LearningCurve:
         """The middle of each stretch in samples, and its mean squared error."""
         filled = np.flatnonzero(self._counts)
         return filled * self._width + self._counts[filled] / 2, self._energy[filled] / self._counts[filled]
+
+
+class AdaptingFit(NamedTuple):
+    """What a filter made of a record as it went."""
+
+    second_half: Reduction
+    d: Moments
+    curve: LearningCurve
+
+
+def adapting_fit(
+    read: Read, read_errors: Callable[[int, int], np.ndarray], samples: int, reach: int
+) -> AdaptingFit:
+    """A hole does not count, and nor do the samples after it that the filter's taps `reach`."""
+    fit = AdaptingFit(Reduction(), Moments(), LearningCurve(samples))
+    for start in range(0, samples, _CHUNK):
+        lead = min(start, reach)
+        x, d = read(start - lead, start + _CHUNK)
+        counted = ~in_wake(is_hole(x, d), reach)[lead:]
+        d, error = d[lead:], read_errors(start, start + _CHUNK)
+        late = counted & (np.arange(start, start + len(d)) >= samples // 2)
+        fit.second_half.add(d[late], error[late])
+        fit.d.add(d[counted])
+        fit.curve.add(start, np.where(counted, error, np.nan))
+    return fit
 
 
 class FixedFit(NamedTuple):

@@ -1,4 +1,4 @@
-"""Readers for users' files, pipes and sound cards."""
+"""Users' files, pipes, instruments and sound cards, read as samples; and results, written as files."""
 
 from tapwise.recordings.opening import open_recording
 from tapwise.recordings.recording import Recording

@@ -1,7 +1,9 @@
 """Samples from a pipe, handed on as soon as they arrive."""
 
 import codecs
+import os
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
@@ -17,12 +19,18 @@ from tapwise.recordings.text.layout import Layout, find_layout
 from tapwise.recordings.text.rows import RowReader
 from tapwise.recordings.titles import is_titled_clock
 
-__all__ = ["live_samples", "open_pipe", "wanted_signals"]
+__all__ = ["live_samples", "open_pipe", "stdin_chunks", "wanted_signals"]
 
+_READ_BYTES = 1 << 16
 _MARK_BYTES = 4  # the longest byte-order mark
 _LONGEST_LINE = 1 << 20
 _ROWS_TO_SEE_A_RAMP = 16
 _ROWS_TO_OUTLAST_SETTINGS = 64
+
+
+def stdin_chunks() -> Iterator[bytes]:
+    """Whatever has arrived, without waiting for a buffer to fill."""
+    return iter(lambda: os.read(sys.stdin.fileno(), _READ_BYTES), b"")
 
 
 def open_pipe(

@@ -95,6 +95,10 @@ class Recording:
         x[..., self._breaks_in(start, start + len(d))] = np.nan
         return x, d
 
+    def silence(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Zeros for x and d, in the shapes that `read` gives."""
+        return np.zeros(count if self.inputs == 1 else (self.inputs, count)), np.zeros(count)
+
     def stretches(self, start: int, stop: int) -> Iterator[Stretch]:
         """The samples from `start` to `stop` without their holes, in unbroken parts."""
         lead = min(start, 1)

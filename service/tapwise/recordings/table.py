@@ -14,7 +14,7 @@ _OVER_RANGE = (9.89e37, 9.92e37)
 
 
 class RecordingError(ValueError):
-    """A recording that cannot be read as it stands. `detail` names the file, the place and the cause."""
+    """A file that cannot be read as it stands, or written. `detail` names it, the place and the cause."""
 
     def __init__(self, code: str, detail: str) -> None:
         super().__init__(detail)

@@ -67,3 +67,7 @@ class Feed:
     complex: bool = False
     # What times readings that are put on a grid. Their `rate` may be changed until the first block is taken.
     timed_by: str = ""
+
+
+def marks_gap(block: np.ndarray) -> bool:
+    return not len(block) or bool(np.isnan(block[0, -1]))

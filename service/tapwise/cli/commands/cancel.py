@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from .connection import TokenOption, UrlOption, connect
-from .output import out, printable
+from tapwise.cli.connection import TokenOption, UrlOption, connect
+from tapwise.cli.output import out, printable
 
 
 def cancel(
@@ -24,8 +24,8 @@ def cancel(
     The files may differ in length, format, rate and channels.
     The output has the microphone's rate, length and channels, and is aligned with it.
     """
-    from .call_files import open_call
-    from .cancelling import cancel_echo
+    from tapwise.cli.cancellation import cancel_echo
+    from tapwise.recordings.call import open_call
 
     with open_call(far, mic, output) as call, connect(url, token) as client:
         lines = [*call.notes(), *cancel_echo(client, call, suppress)]

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .output import out, printable, progress
+from tapwise.cli.output import out, printable, progress
 
 _PRINTED_TABLES = ("claims", "update-rates")
 

@@ -1,20 +1,18 @@
-"""The demo's stream, and its picture in the terminal."""
+"""The brief demo: a sparse plant that changes, and its picture in the terminal."""
 
 import itertools
 import time
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-import numpy as np
 from rich.live import Live
 from rich.text import Text
 
-from tapwise.study.curves import decibels
-from tapwise.study.plants import Array, gaussian_input, sparse_plant
-from tapwise.study.scenarios import INPUT_SIGMA, NOISE_SIGMA
+from tapwise.cli.output import out
+from tapwise.study.demos import SparsePlants
+from tapwise.study.plants import Array
 from tapwise_client import Client, Session, Stream
-
-from .output import out
 
 _TAPS = 64
 _BLOCK = 20
@@ -35,22 +33,22 @@ class Moment:
 
     number: int  # of the plant, from 1
     age: int  # samples since the plant changed
-    plant: Array
-    weights: Array
+    true: Array  # the size of each tap, from 0 to 1
+    learned: Array
+    misalignment_db: float
     update_rate: float
 
     def summary(self) -> str:
-        misalignment = decibels(np.sum((self.weights - self.plant) ** 2))
         return (
-            f"Plant {self.number}, {self.age:4} samples: misalignment {misalignment:5.1f} dB, "
+            f"Plant {self.number}, {self.age:4} samples: misalignment {self.misalignment_db:5.1f} dB, "
             f"updating on {self.update_rate:4.0%}"
         )
 
     def picture(self) -> Text:
         glyphs = _BARS if out.encoding.startswith("utf") else _ASCII_BARS
         text = Text(self.summary(), no_wrap=True)
-        for label, taps, style in (("true", self.plant, "yellow"), ("learned", self.weights, "cyan")):
-            heights = np.minimum(np.abs(taps) / np.abs(self.plant).max(), 1) * (len(glyphs) - 1)
+        for label, sizes, style in (("true", self.true, "yellow"), ("learned", self.learned, "cyan")):
+            heights = sizes * (len(glyphs) - 1)
             text.append(f"\n{label:>9} ").append("".join(glyphs[round(h)] for h in heights), style)
         return text
 
@@ -61,20 +59,23 @@ def create_session(client: Client) -> Session:
 
 def _moments(session: Session, stream: Stream, numbers: Iterable[int]) -> Iterator[Moment]:
     """Stream one new plant for each number, a block at a time."""
-    rng = np.random.default_rng(0)
-    x = np.zeros(_TAPS)
+    plants = SparsePlants(_TAPS)
     for number, nonzero in zip(numbers, itertools.cycle(_NONZERO_TAPS)):
-        plant = sparse_plant(rng, _TAPS, nonzero)
-        session.set_true_weights(plant)
-        # The plant's delay line still holds the end of the input so far.
-        x = np.concatenate((x[1 - _TAPS :], gaussian_input(rng, _SAMPLES_PER_PLANT, sigma=INPUT_SIGMA)))
-        d = np.convolve(x, plant, "valid") + NOISE_SIGMA * rng.standard_normal(_SAMPLES_PER_PLANT)
-        updated = np.zeros(0, bool)
-        for x_block, d_block in zip(x[_TAPS - 1 :].reshape(-1, _BLOCK), d.reshape(-1, _BLOCK), strict=True):
-            result = stream.process(x_block, d_block, weights=True)
-            updated = np.concatenate((updated, result.updated))
-            rate = float(updated[-_RECENT_SAMPLES:].mean())
-            yield Moment(number, len(updated), plant, np.asarray(result.weights), rate)
+        plants.change(nonzero)
+        session.set_true_weights(plants.plant)
+        updated: deque[bool] = deque(maxlen=_RECENT_SAMPLES)
+        for count, (x, d) in enumerate(plants.blocks(_SAMPLES_PER_PLANT // _BLOCK, _BLOCK), 1):
+            result = stream.process(x, d, weights=True)
+            assert result.weights is not None
+            updated.extend(result.updated.tolist())
+            yield Moment(
+                number,
+                count * _BLOCK,
+                plants.sizes(plants.plant),
+                plants.sizes(result.weights),
+                plants.misalignment_db(result.weights),
+                sum(updated) / len(updated),
+            )
 
 
 def _paced(moments: Iterator[Moment], rate: float) -> Iterator[Moment]:

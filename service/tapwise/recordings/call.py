@@ -1,8 +1,8 @@
-"""The three sound files of `tapwise cancel`, read and written a piece at a time."""
+"""A call's sound files, a piece at a time: the far end and the microphone read, and the output written."""
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from .output import CommandError
+from tapwise.recordings.table import RecordingError
 
 # Encodings that the output takes over from the microphone; any other gives way to the format's usual one.
 _LOSSLESS = ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE")
@@ -26,16 +26,18 @@ class Sound:
         self.path = path
         source = stack.enter_context(path.open("rb"))
         if not source.seekable():
-            raise CommandError(f"{path} is a pipe: save it to a file first")
+            raise RecordingError("unreadable", f"{path} is a pipe: save it to a file first")
         try:
             self.file = stack.enter_context(soundfile.SoundFile(source))
         except (soundfile.LibsndfileError, TypeError):
-            raise CommandError(f"{path} is not a sound file that can be read, such as WAV or FLAC") from None
+            raise RecordingError(
+                "unknown_format", f"{path} is not a sound file that can be read, such as WAV or FLAC"
+            ) from None
         self.rate: int = self.file.samplerate
         self.length: int = self.file.frames
         self.channels: int = self.file.channels
         if not self.length:
-            raise CommandError(f"{path} holds no samples")
+            raise RecordingError("no_data", f"{path} holds no samples")
 
     def read(self, start: int, count: int) -> np.ndarray:
         """(channels, count) samples from `start` on."""
@@ -46,11 +48,11 @@ class Sound:
                 self.file.seek(first)
                 held = self.file.read(stop - first, always_2d=True)
             except soundfile.LibsndfileError as error:
-                raise CommandError(
-                    f"{self.path} is damaged after sample {first}: {error.error_string}"
+                raise RecordingError(
+                    "unreadable", f"{self.path} is damaged after sample {first}: {error.error_string}"
                 ) from None
             if len(bad := np.flatnonzero(~np.isfinite(held).all(axis=1))):
-                raise CommandError(f"{self.path}: sample {first + bad[0]} is not a finite number")
+                raise RecordingError("hole", f"{self.path}: sample {first + bad[0]} is not a finite number")
             samples[:, first - start :][:, : len(held)] = held.T
         return samples
 
@@ -84,6 +86,13 @@ class Call:
             np.array([samples[0] + samples[1], samples[0] - samples[1]]) / 2 if len(samples) == 2 else samples
         )
 
+    def silence(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Of the far end, and of one channel of the microphone."""
+        return np.zeros((self.far.channels, count)), np.zeros(count)
+
+    def write(self, channels: Sequence[np.ndarray]) -> None:
+        self.output.write(np.column_stack(channels))
+
     def notes(self) -> Iterator[str]:
         far, mic = self.far, self.mic
         if far.rate != mic.rate:
@@ -101,11 +110,17 @@ def open_call(far_path: Path, mic_path: Path, output: Path) -> Iterator[Call]:
         far, mic = Sound(far_path, stack), Sound(mic_path, stack)
         kind = {".aif": "AIFF"}.get(output.suffix.lower(), output.suffix[1:].upper())
         if kind == "RAW" or kind not in soundfile.available_formats():
-            raise CommandError(f"{output}: end the name with a sound format, such as .wav or .flac")
+            raise RecordingError(
+                "unwritable", f"{output}: end the name with a sound format, such as .wav or .flac"
+            )
         if output.exists() and any(output.samefile(path) for path in (far_path, mic_path)):
-            raise CommandError(f"{output} is one of the inputs: choose another name for the output")
+            raise RecordingError(
+                "unwritable", f"{output} is one of the inputs: choose another name for the output"
+            )
         if output.is_dir() or not output.parent.is_dir():
-            raise CommandError(f"{output} cannot be written: name a file in a folder that exists")
+            raise RecordingError(
+                "unwritable", f"{output} cannot be written: name a file in a folder that exists"
+            )
         keeps = mic.file.subtype in _LOSSLESS and soundfile.check_format(kind, mic.file.subtype)
         partial = output.with_name(f".{output.name}.{os.getpid()}.partial")
         stack.callback(partial.unlink, missing_ok=True)
@@ -116,5 +131,5 @@ def open_call(far_path: Path, mic_path: Path, output: Path) -> Iterator[Call]:
             ) as file:
                 yield Call(far, mic, file)
         except soundfile.LibsndfileError as error:
-            raise CommandError(f"{output} cannot be written: {error.error_string}") from None
+            raise RecordingError("unwritable", f"{output} cannot be written: {error.error_string}") from None
         partial.replace(output)

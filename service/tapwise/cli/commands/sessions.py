@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .connection import TokenOption, connect
-from .output import CommandError, err, out, printable
-from .signals.options import DelayOption, ModelOption, ParamOption, PlotOption, filter_settings
+from tapwise.cli.connection import TokenOption, connect
+from tapwise.cli.options import DelayOption, ModelOption, ParamOption, PlotOption, filter_settings
+from tapwise.cli.output import CommandError, err, out, printable
 
 if TYPE_CHECKING:
     from tapwise_client import Client
@@ -118,11 +118,10 @@ def show_model(
     file: ModelOption = None,
 ) -> None:
     """Say what a session's system is, and how sure that is."""
+    from tapwise.cli.model_file import write_model
+    from tapwise.cli.own_session import warn
     from tapwise.models.model import Model
-    from tapwise.recordings import Notice
-
-    from .signals import export
-    from .signals.sessions import warn
+    from tapwise.recordings import Notice, export
 
     export.check_target(plot, export.PLOT_FORMATS)
     export.check_target(file, export.MODEL_FORMATS)
@@ -136,7 +135,7 @@ def show_model(
         for warning in model.warnings:
             warn(Notice(**warning))
     if file:
-        err.print(printable(export.write_model(file, model)))
+        err.print(printable(write_model(file, model)))
     if plot:
         model.plot(plot)
         err.print(printable(f"Wrote the plot to {plot}"))

@@ -4,14 +4,17 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from tapwise.cli.output import err, printable
-from tapwise.cli.signals.export import write_weights
-from tapwise.cli.signals.sessions import session_warnings, warn
+from tapwise.cli.own_session import session_warnings, warn
 from tapwise.recordings import Notice
+from tapwise.recordings.export import write_weights
+from tapwise.recordings.sources.feed import marks_gap
 from tapwise_client import Session, TapwiseError
+
+if TYPE_CHECKING:
+    import numpy as np
 
 _WARNINGS_EVERY_S = 5.0
 
@@ -24,8 +27,8 @@ class LiveRun:
 
     def stream(
         self,
-        blocks: Iterator[np.ndarray],
-        on_errors: Callable[[np.ndarray, np.ndarray], None],
+        blocks: Iterator["np.ndarray"],
+        on_errors: Callable[["np.ndarray", "np.ndarray"], None],
         *,
         follows_on: bool = False,
     ) -> None:
@@ -41,7 +44,7 @@ class LiveRun:
         ):
             after_gap = stream.position > 0 and not follows_on
             for block in blocks:
-                if not len(block) or np.isnan(block[0, -1]):
+                if marks_gap(block):
                     after_gap = True
                     if len(block):
                         on_errors(block[:, -1], block[:, -1].copy())

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .connection import connect
-from .output import err, out
+from tapwise.cli.connection import connect
+from tapwise.cli.output import err, out
 
 if TYPE_CHECKING:
     from tapwise_client import Client
@@ -42,7 +42,7 @@ def demo(
     ] = None,
 ) -> None:
     """Start the service, stream a changing sparse plant into it, and watch the filter converge."""
-    from . import demo_rig, demo_stream
+    from tapwise.cli.demos import resonant_rig, sparse_plant
 
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
@@ -50,16 +50,16 @@ def demo(
         with ExitStack() as stack:
             err.print("Starting the service.")
             client = _start_service(stack, port, live)
-            session = (demo_rig if live else demo_stream).create_session(client)
+            session = (resonant_rig if live else sparse_plant).create_session(client)
             if not live:
                 out.print(f"Streaming a simulated plant to {client.url}; the filter is told only its length.")
-                demo_stream.run_briefly(session)
+                sparse_plant.run_briefly(session)
                 out.print("To watch it on the dashboard: tapwise demo --live")
                 return
             page = f"{client.url}/#/sessions/{session.id}"
             out.print(f"Dashboard: {page}\nCtrl-C stops the demo.")
             if open_page:  # in a thread, since some browsers return only when they are closed
                 threading.Thread(target=webbrowser.open, args=(page,), daemon=True).start()
-            demo_rig.run_until_stopped(session)
+            resonant_rig.run_until_stopped(session)
     except KeyboardInterrupt:
         out.print("Stopped.")

@@ -1,4 +1,4 @@
-"""The options that `identify`, `pipe` and `listen` share."""
+"""The options that several commands share."""
 
 import json
 import math

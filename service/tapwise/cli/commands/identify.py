@@ -8,10 +8,10 @@ from typing import Annotated
 
 import typer
 
+from tapwise.cli import options
 from tapwise.cli.connection import TokenOption, UrlOption, connect
+from tapwise.cli.options import FILTER, READING, RESULTS, option
 from tapwise.cli.output import CommandError, progress
-from tapwise.cli.signals import options
-from tapwise.cli.signals.options import FILTER, READING, RESULTS, option
 
 
 def identify(
@@ -72,8 +72,9 @@ def identify(
     Reads text, spreadsheets, sound, instruments' formats and raw samples, and fits around holes and gaps.
     It also runs an adaptive filter, whose length and delay it picks unless --taps is given.
     """
-    from tapwise.cli.signals.identification import Identification, Targets, deliver
-    from tapwise.cli.signals.run import Schedule
+    from tapwise.cli.identification.delivery import Targets, deliver
+    from tapwise.cli.identification.job import Identification
+    from tapwise.cli.identification.run import Schedule
     from tapwise.recordings import ReadOptions, open_recording
 
     named = [name.strip() for name in algorithm.split(",")] if algorithm else []

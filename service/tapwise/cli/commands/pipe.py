@@ -7,10 +7,10 @@ from contextlib import suppress
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
+from tapwise.cli import options
 from tapwise.cli.connection import TokenOption, UrlOption, connect
+from tapwise.cli.options import READING, RESULTS, option
 from tapwise.cli.output import CommandError, err, printable
-from tapwise.cli.signals import options
-from tapwise.cli.signals.options import READING, RESULTS, option
 
 if TYPE_CHECKING:
     import numpy as np
@@ -71,12 +71,12 @@ def pipe(
     retry_for: options.RetryOption = options.RETRY_FOR_S,
 ) -> None:
     """Filter samples from stdin, a serial port or MQTT, and write each error to stdout at once."""
-    from tapwise.cli.signals.export import WEIGHT_FORMATS, check_target
-    from tapwise.cli.signals.lasting import lasting_session
-    from tapwise.cli.signals.live import LiveRun
-    from tapwise.cli.signals.sessions import open_session, refuse_settings_for
-    from tapwise.cli.signals.sources import Choice, choose_source
+    from tapwise.cli.live.lasting_session import lasting_session
+    from tapwise.cli.live.sources import Choice, choose_source
+    from tapwise.cli.live.streaming import LiveRun
+    from tapwise.cli.own_session import open_session, refuse_settings_for
     from tapwise.recordings import ReadOptions
+    from tapwise.recordings.export import WEIGHT_FORMATS, check_target
 
     given = options.filter_settings(algorithm, taps, delay, remove_dc, param)
     options.check_server_options(url, keep, session)
@@ -139,11 +139,9 @@ def _introduce(feed: "Feed", rate: float | None, page: str) -> None:
 
 
 def _write(errors: "np.ndarray", form: Output) -> None:
-    from tapwise.cli.signals.export import as_text
+    from tapwise.recordings.export import as_binary, as_text
 
     # Past Python's buffer, which would delay the errors and complain at exit of a closed pipe.
-    data = memoryview(
-        as_text(errors) if form == Output.TEXT else errors.view(errors.real.dtype).astype(form).tobytes()
-    )
+    data = memoryview(as_text(errors) if form == Output.TEXT else as_binary(errors, form))
     while data:
         data = data[os.write(sys.stdout.fileno(), data) :]

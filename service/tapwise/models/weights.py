@@ -1,15 +1,13 @@
-"""The frequency response of a set of weights."""
+"""What a filter's weights show: their frequency response, and their largest taps. NumPy alone."""
 
 from typing import Any
 
 import numpy as np
 
-from tapwise_client.wire import Array
-
 _FLOOR = 1e-300  # a magnitude of 0 has no decibels
 
 
-def frequency_response(weights: Array, sample_rate: float | None, points: int) -> dict[str, Any]:
+def frequency_response(weights: np.ndarray, sample_rate: float | None, points: int) -> dict[str, Any]:
     """At `points` frequencies: from 0 to half the rate, or over the whole band for complex weights."""
     is_complex = weights.dtype.kind == "c"
     size = points if is_complex else 2 * (points - 1)
@@ -28,3 +26,8 @@ def frequency_response(weights: Array, sample_rate: float | None, points: int) -
             "magnitude_db": 20 * np.log10(np.maximum(abs(spectrum), _FLOOR)),
             "phase_deg": np.degrees(np.unwrap(np.angle(spectrum))),
         }
+
+
+def largest_taps(taps: np.ndarray, count: int) -> list[int]:
+    """Their indices, in the order of their lags."""
+    return sorted(np.argsort(-np.abs(taps), kind="stable")[:count].tolist())

@@ -2,18 +2,17 @@
 
 import csv
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import soundfile
 
-from tapwise.cli.output import CommandError
 from tapwise.recordings.spool import Spool
+from tapwise.recordings.table import RecordingError
 
-if TYPE_CHECKING:
-    from tapwise.models.model import Model
+Fields = dict[str, Any]
 
 MODEL_FORMATS = (".json", ".mat")
 WEIGHT_FORMATS = (".csv", ".npy", ".npz", ".mat", ".wav")
@@ -28,36 +27,33 @@ def check_target(path: Path | None, formats: Sequence[str], others: Sequence[Pat
     if path is None:
         return
     if path.suffix.lower() not in formats:
-        raise CommandError(f"cannot write {path}: its name must end in one of {', '.join(formats)}")
+        raise RecordingError(
+            "unwritable", f"cannot write {path}: its name must end in one of {', '.join(formats)}"
+        )
     if not path.parent.is_dir() or path.is_dir():
         cause = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
-        raise CommandError(f"cannot write {path}: {cause}")
+        raise RecordingError("unwritable", f"cannot write {path}: {cause}")
     for other in filter(None, others):
         if path.resolve() == other.resolve() or (path.exists() and other.exists() and path.samefile(other)):
-            raise CommandError(f"will not write {path}: this command already uses that file")
+            raise RecordingError("unwritable", f"will not write {path}: this command already uses that file")
 
 
-def write_model(path: Path, model: "Model") -> str:
+def write_model(path: Path, as_json: Callable[[], Fields], as_matlab: Callable[[], Fields]) -> str:
+    """In the one of its two forms that the name asks for."""
     if path.suffix.lower() == ".json":
-        path.write_text(json.dumps(model.to_json(), allow_nan=False) + "\n", encoding="utf-8")
+        path.write_text(json.dumps(as_json(), allow_nan=False) + "\n", encoding="utf-8")
     else:
         from scipy.io import savemat
 
-        from tapwise.models.matlab import variables
-
         with path.open("wb") as file:
-            savemat(file, variables(model))
+            savemat(file, as_matlab())
     return f"Wrote the model to {path}"
-
-
-def weights_json(weights: np.ndarray) -> list[Any]:
-    return (np.stack([weights.real, weights.imag], axis=-1) if np.iscomplexobj(weights) else weights).tolist()
 
 
 def write_weights(path: Path, weights: np.ndarray, delay: int, rate: float | None) -> str:
     """Writes the weights with their delay, and says how."""
     suffix = path.suffix.lower()
-    fields: dict[str, Any] = {"weights": weights, "delay": delay} | ({"sample_rate": rate} if rate else {})
+    fields: Fields = {"weights": weights, "delay": delay} | ({"sample_rate": rate} if rate else {})
     # Where a format has no place for the delay, it becomes zeros, so that convolving with x stays right.
     delayed = np.concatenate([np.zeros((*weights.shape[:-1], delay)), weights], axis=-1)
     remark = f", after {delay} zeros for the delay" if delay and suffix in (".npy", ".wav") else ""
@@ -110,6 +106,11 @@ def write_residual(path: Path, errors: Spool, rate: float | None) -> str:
 def as_text(values: np.ndarray) -> bytes:
     """A line for each sample, with every digit that it takes to read it back exactly."""
     return "".join(",".join(map(repr, row)) + "\n" for row in _real_columns(values).tolist()).encode()
+
+
+def as_binary(values: np.ndarray, dtype: str) -> bytes:
+    """Bare samples of a real type, with real and imaginary parts side by side."""
+    return _real_columns(values).astype(dtype).tobytes()
 
 
 def _real_columns(signals: np.ndarray) -> np.ndarray:

@@ -1,8 +1,8 @@
 """An instrument's session, which stays on the server and is taken up again by its name."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from math import isclose
 from typing import Any
 
 from tapwise.cli.output import err, printable
@@ -37,7 +37,7 @@ def _differences(info: dict[str, Any], settings: dict[str, Any], rates_within: f
     def agrees(name: str, wanted: Any) -> bool:
         held = info.get(name)
         if name == "sample_rate" and held and wanted:
-            return math.isclose(held, wanted, rel_tol=rates_within)
+            return isclose(held, wanted, rel_tol=rates_within)
         return wanted.items() <= (held or {}).items() if name == "params" else bool(held == wanted)
 
     return [name for name, wanted in settings.items() if not agrees(name, wanted)]

@@ -1,21 +1,21 @@
 """The work of `tapwise cancel`: streams a call through the service, and reports on it."""
 
-import math
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
+from math import inf
+from typing import TYPE_CHECKING
 
-import numpy as np
-
+from tapwise.cli.output import progress
+from tapwise.models.echo_loss import EchoLoss, Energies
+from tapwise.recordings.call import Call
 from tapwise_client import Client, Session, TapwiseError
 
-from .call_files import Call
-from .output import progress
+if TYPE_CHECKING:
+    import numpy as np
 
 _PIECE = 1 << 16
 # The opening that is learned from first, and the silence after it, which outlasts the longest echo.
 _REHEARSAL_S, _PAUSE_S = 5, 1.4
-# An output with this share of the microphone's power has lost no echo to speak of.
-_HARDLY_LESS = 0.97
 
 
 def _discard(session: Session) -> None:
@@ -25,7 +25,7 @@ def _discard(session: Session) -> None:
 
 
 class _Channel:
-    """One microphone channel's session, and the energies of its input and output by half of the recording."""
+    """One microphone channel's session, and how much it has taken out."""
 
     def __init__(self, client: Client, call: Call, index: int, suppressing: bool, stack: ExitStack) -> None:
         self._call, self._index = call, index
@@ -40,9 +40,9 @@ class _Channel:
         self._stream = stack.enter_context(self._session.stream())
         self._latency: int = self._session.info["latency"]
         self._far_ahead = 0
-        self._energies = np.zeros((2, 2))
+        self._loss = EchoLoss(call.mic.length)
 
-    def _process(self, start: int, count: int) -> np.ndarray:
+    def _process(self, start: int, count: int) -> "np.ndarray":
         far = self._call.far_end(start + self._far_ahead, count)
         return self._stream.process(far, self._call.mic.read(start, count)[self._index]).error
 
@@ -51,34 +51,29 @@ class _Channel:
         mic = self._call.mic
         opening, pause = min(mic.length, _REHEARSAL_S * mic.rate), round(_PAUSE_S * mic.rate)
         self._process(0, opening)
-        self._stream.process(np.zeros((self._call.far.channels, pause)), np.zeros(pause))
+        self._stream.process(*self._call.silence(pause))
         # The canceller's delay has drifted on meanwhile, while the recording starts over.
         self._far_ahead = round(self._session.refresh()["stats"]["drift_ppm"] * 1e-6 * (opening + pause))
         self._process(0, self._latency)
 
-    def clean(self, start: int, count: int) -> np.ndarray:
+    def clean(self, start: int, count: int) -> "np.ndarray":
         """The next samples of the output. The zeros past the microphone's end push the last ones out."""
         cleaned = self._process(start + self._latency, count)
-        powers = np.array([self._call.mic.read(start, count)[self._index], cleaned]) ** 2
-        middle = max(self._call.mic.length // 2 - start, 0)
-        self._energies += [powers[:, :middle].sum(axis=1), powers[:, middle:].sum(axis=1)]
+        self._loss.add(start, self._call.mic.read(start, count)[self._index], cleaned)
         return cleaned
 
     def report(self) -> Iterator[str]:
         stats = self._session.refresh()["stats"]
-        before, after = self._energies.sum(axis=0)
-        late = _reduction(*self._energies[1])
-        yield f"Reduction: {_reduction(before, after)} ({late} over the second half)"
+        whole, late = self._loss.whole, self._loss.second_half
+        yield f"Reduction: {_reduction(whole)} ({_reduction(late)} over the second half)"
         yield f"Delay: {stats['delay_ms'] - 1000 * self._far_ahead / self._call.mic.rate:z.1f} ms"
         yield f"Drift: {stats['drift_ppm']:z.0f} ppm"
-        if after >= _HARDLY_LESS * before:
+        if whole.hardly_less:
             yield "Hardly any echo was found. FAR must be named first, and lead its echo by 1 s at most."
 
 
-def _reduction(before: float, after: float) -> str:
-    if after == 0:
-        return "complete" if before else "0.0 dB"
-    return f"{10 * math.log10(before / after):z.1f} dB" if before else "none"
+def _reduction(energies: Energies) -> str:
+    return {inf: "complete", -inf: "none"}.get(energies.loss_db, f"{energies.loss_db:z.1f} dB")
 
 
 def cancel_echo(client: Client, call: Call, suppressing: bool) -> list[str]:
@@ -92,7 +87,7 @@ def cancel_echo(client: Client, call: Call, suppressing: bool) -> list[str]:
             channel.rehearse()
         for start in range(0, mic.length, _PIECE):
             count = min(_PIECE, mic.length - start)
-            call.output.write(np.column_stack([channel.clean(start, count) for channel in channels]))
+            call.write([channel.clean(start, count) for channel in channels])
             bar.advance(task, count)
         return [
             f"Channel {number}: {line}" if mic.channels > 1 else line

@@ -3,16 +3,17 @@
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from tapwise.cli.signals.sessions import session_warnings
-from tapwise.models.holes import in_wake, is_hole
-from tapwise.models.measures import FixedFit, LearningCurve, Moments, Reduction, fixed_fit
+from tapwise.cli.own_session import session_warnings
+from tapwise.models.holes import around_holes, is_hole
+from tapwise.models.measures import FixedFit, LearningCurve, adapting_fit, fixed_fit
 from tapwise.recordings import Notice, Recording
 from tapwise.recordings.spool import Spool
 from tapwise_client import Session
+
+if TYPE_CHECKING:
+    import numpy as np
 
 CHUNK = 1 << 16
 
@@ -43,7 +44,7 @@ class Outcome:
     """Errors and updates are those of each sample's first showing, when the filter had not yet seen it."""
 
     settings: dict[str, Any]  # the session's JSON
-    weights: np.ndarray
+    weights: "np.ndarray"
     delay: int
     reduction_db: float | None
     judged: int  # the samples that it was measured on
@@ -82,21 +83,13 @@ def run(
             send(schedule.training, recording.samples, adapt=False, first=True)
             _, delay, weights = session.weights()
             if latency:  # the last errors are still inside the filter
-                x, d = (np.zeros((*part.shape[:-1], latency)) for part in recording.read(0, 0))
-                answers.append(stream.process(x, d, adapt=False).error)
+                answers.append(stream.process(*recording.silence(latency), adapt=False).error)
         _put_in_place(answers, latency, recording, errors)
 
-    reduction, whole_d, curve = Reduction(), Moments(), LearningCurve(recording.samples)
     reach = delay + weights.shape[-1] - 1
-    for start in range(0, recording.samples, CHUNK):
-        lead = min(start, reach)
-        x, d = recording.read_apart(start - lead, start + CHUNK)
-        counted = ~in_wake(is_hole(x, d), reach)[lead:]
-        d, error = d[lead:], errors.read(start, start + CHUNK)[:, 0]
-        late = counted & (np.arange(start, start + len(d)) >= schedule.half)
-        reduction.add(d[late], error[late])
-        whole_d.add(d[counted])
-        curve.add(start, np.where(counted, error, np.nan))
+    reduction, whole_d, curve = adapting_fit(
+        recording.read_apart, lambda *span: errors.read(*span)[:, 0], recording.samples, reach
+    )
     update_rate = updates / max(1, schedule.training)
     return Outcome(
         session.info,
@@ -116,10 +109,10 @@ def _put_in_place(answers: Spool, taken: int, recording: Recording, errors: Spoo
     """The `answers` after the `taken` ones belong to the samples that are no hole."""
     for start in range(0, recording.samples, CHUNK):
         x, d = recording.read(start, start + CHUNK)
-        sent = ~is_hole(x, d)
-        error = np.full_like(d, np.nan)
-        error[sent] = answers.read(taken, taken := taken + int(sent.sum()))[:, 0]
-        errors.append(error)
+        holes = is_hole(x, d)
+        stop = taken + len(d) - int(holes.sum())
+        errors.append(around_holes(answers.read(taken, stop)[:, 0], holes))
+        taken = stop
 
 
 def final_fit(recording: Recording, outcome: Outcome) -> FixedFit:

@@ -1,6 +1,5 @@
 """The source that `pipe`'s flags name: stdin, a serial port or an MQTT broker."""
 
-import os
 import re
 import sys
 import time
@@ -10,9 +9,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from tapwise.cli.output import CommandError, err, printable
-from tapwise.cli.signals.sessions import warn
+from tapwise.cli.own_session import warn
 from tapwise.recordings import Notice, ReadOptions
-from tapwise.recordings.pipes import open_pipe, wanted_signals
+from tapwise.recordings.pipes import open_pipe, stdin_chunks, wanted_signals
 from tapwise.recordings.raw import sample_type
 from tapwise.recordings.selection import select
 from tapwise.recordings.sources.address import Address
@@ -24,7 +23,6 @@ from tapwise.recordings.sources.serial_port import SerialPort
 from tapwise.recordings.sources.topics import Topics, split_key
 
 USUAL_BAUD = 115_200
-_READ_BYTES = 1 << 16
 _ROWS_TO_OUTLAST_A_BANNER = 8  # such as a board prints when it starts
 _ALWAYS_TOLD, _THEN_EVERY_S = 20, 60.0
 
@@ -61,9 +59,7 @@ class Source:
 
     def feed(self) -> Feed:
         """Waits for as many samples as it takes to know the signals."""
-        # Whatever has arrived, without waiting for a buffer to fill.
-        chunks = iter(lambda: os.read(sys.stdin.fileno(), _READ_BYTES), b"")
-        return self._table_feed(chunks, "stdin", self._choice.reading, 1)
+        return self._table_feed(stdin_chunks(), "stdin", self._choice.reading, 1)
 
     def session_name(self, feed: Feed) -> str:
         """An instrument's is its own for each choice of signals, since it is found again by that."""

@@ -2,10 +2,10 @@
 
 from typing import Annotated
 
+from tapwise.cli import options
 from tapwise.cli.connection import TokenOption, UrlOption, connect
+from tapwise.cli.options import READING, option
 from tapwise.cli.output import CommandError, err, out, printable
-from tapwise.cli.signals import options
-from tapwise.cli.signals.options import READING, option
 
 # Sound needs a longer filter than a session's default, and a card adds a delay that nobody knows.
 _SOUND_DEFAULTS = {"taps": 2048, "delay": "auto"}
@@ -53,9 +53,9 @@ def listen(
     retry_for: options.RetryOption = options.RETRY_FOR_S,
 ) -> None:
     """Identify the system between two channels of a sound card, or between played noise and one channel."""
-    from tapwise.cli.signals.export import WEIGHT_FORMATS, check_target
-    from tapwise.cli.signals.listening import Listening
-    from tapwise.cli.signals.sessions import open_session, refuse_settings_for
+    from tapwise.cli.live.listening import Listening
+    from tapwise.cli.own_session import open_session, refuse_settings_for
+    from tapwise.recordings.export import WEIGHT_FORMATS, check_target
     from tapwise.recordings.soundcard import SoundCard, Wiring, devices
 
     if list_devices:

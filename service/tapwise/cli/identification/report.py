@@ -3,16 +3,14 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-import numpy as np
-
 from tapwise.checks.adaptation import doubt, weights_mislead
-from tapwise.cli.signals.export import weights_json
-from tapwise.cli.signals.run import Outcome, Schedule
-from tapwise.cli.signals.wording import in_db, leading_taps
+from tapwise.cli.identification.run import Outcome, Schedule
+from tapwise.cli.wording import in_db, leading_taps
 from tapwise.models.filter_choice import Choice
 from tapwise.models.measures import QUIET_SHARE, FixedFit
 from tapwise.models.model import Model
 from tapwise.recordings import Notice, Recording
+from tapwise_client.wire import array_to_json
 
 _MISLEADING = "do not describe the system, so go by the model"
 _NO_GOOD_MODEL = {"poor_fit", "no_relation", "silent_input", "silent_output", "feedback"}
@@ -89,7 +87,7 @@ class Report:
             "runs": recording.runs,
             "sample_rate": settings["sample_rate"],
             "delay": outcome.delay,
-            "weights": weights_json(outcome.weights),
+            "weights": array_to_json(outcome.weights),
             "update_rate": outcome.update_rate,
             "warnings": [asdict(notice) for notice in (*self.warnings, *self.filter_warnings)],
             "error_reduction_db": outcome.reduction_db,
@@ -137,7 +135,7 @@ class Report:
             + f": they {_MISLEADING}" * self._weights_mislead,
             "Update rate": f"{outcome.update_rate:.1%} of samples",
         }
-        for index, taps in enumerate(np.atleast_2d(outcome.weights), 1):
+        for index, taps in enumerate(outcome.weights.reshape(recording.inputs, -1), 1):
             label = "Leading taps" + (f" {index}" if recording.inputs > 1 else "")
             facts[label] = leading_taps(taps)
         if self._too_broken:

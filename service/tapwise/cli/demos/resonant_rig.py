@@ -5,27 +5,17 @@ import threading
 import time
 from contextlib import suppress
 
-import numpy as np
-
+from tapwise.cli.output import out
+from tapwise.study.demos import ResonantRig
 from tapwise_client import Client, RefusedError, Session, TapwiseError
 
-from .output import out
-
 _RATE, _TAPS, _BLOCK = 1000, 96, 40
-_DAMPING, _NOISE = 0.18, 0.03
 # Each resonance in Hz, and the seconds for which it holds.
 _STATES = ((60.0, 14), (45.0, 30), (60.0, 30))
 
 
 def create_session(client: Client) -> Session:
     return client.create_session(name="Demo: a rig that loses stiffness", taps=_TAPS, sample_rate=_RATE)
-
-
-def _response(hertz: float) -> np.ndarray:
-    """Of a mass on a spring, with a gain of 1."""
-    angle = 2 * np.pi * hertz / _RATE * np.arange(4 * _TAPS)
-    response = np.exp(-_DAMPING * angle) * np.sin(np.sqrt(1 - _DAMPING**2) * angle)
-    return response / response.sum()
 
 
 def _tell_events(session: Session) -> None:
@@ -41,20 +31,16 @@ def _tell_events(session: Session) -> None:
 
 
 def _stream(session: Session) -> None:
-    rng, x, due = np.random.default_rng(0), np.zeros(4 * _TAPS - 1 + _BLOCK), time.monotonic()
+    rig, due = ResonantRig(_RATE, 4 * _TAPS), time.monotonic()
     with session.stream() as stream:
         for hertz, seconds in itertools.cycle(_STATES):
-            response = _response(hertz)
-            session.set_true_weights(response[:_TAPS])
+            rig.tune(hertz)
+            session.set_true_weights(rig.response[:_TAPS])
             out.print(f"From {stream.position / _RATE:.0f} s on, the rig resonates at {hertz:g} Hz.")
             for _ in range(seconds * _RATE // _BLOCK):
-                x = np.r_[x[_BLOCK:], rng.standard_normal(_BLOCK)]
-                stream.process(
-                    x[-_BLOCK:], np.convolve(x, response, "valid") + _NOISE * rng.standard_normal(_BLOCK)
-                )
-                due = max(
-                    due + _BLOCK / _RATE, time.monotonic()
-                )  # time lost in a computer's sleep is not made up
+                stream.process(*rig.block(_BLOCK))
+                # Time lost in a computer's sleep is not made up.
+                due = max(due + _BLOCK / _RATE, time.monotonic())
                 time.sleep(max(0.0, due - time.monotonic()))
 
 

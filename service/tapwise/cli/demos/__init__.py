@@ -1,0 +1,1 @@
+"""What `tapwise demo` shows, a plant to a module."""
