@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from tapwise import filters
 from tapwise.models.weights import frequency_response
-from tapwise.sessions import operations
+from tapwise.sessions import operations, reading
 from tapwise.sessions.errors import Refusal
 from tapwise.sessions.session import Session
 from tapwise.sessions.settings import Change, SessionSettings
@@ -78,7 +78,7 @@ async def import_session(
 
 @router.get("/sessions/{id}", response_model=schemas.Session, tags=["sessions"])
 async def read_session(session: Current) -> Response:
-    return JsonResponse(await session.describe())
+    return JsonResponse(await reading.describe(session))
 
 
 @router.patch("/sessions/{id}", response_model=schemas.Session, tags=["sessions"])
@@ -184,4 +184,4 @@ async def revoke_token(id: str, token_id: str, sessions: Sessions) -> None:
 
 
 async def _created(session: Session) -> Response:
-    return JsonResponse(await session.describe(), 201, {"Location": f"/v1/sessions/{session.id}"})
+    return JsonResponse(await reading.describe(session), 201, {"Location": f"/v1/sessions/{session.id}"})

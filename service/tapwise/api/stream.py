@@ -7,7 +7,7 @@ from time import monotonic
 from starlette.types import Receive, Scope, Send
 from starlette.websockets import WebSocket
 
-from tapwise.sessions import operations
+from tapwise.sessions import blocks, operations, reading
 from tapwise.sessions.errors import Refusal
 from tapwise.sessions.manager import Manager
 from tapwise.sessions.session import Producer, Session
@@ -61,7 +61,7 @@ async def _attach(socket: WebSocket, manager: Manager, producer: Producer) -> Se
 
 
 async def _hello(session: Session) -> str:
-    description = await session.describe(warnings_age_s=float("inf"))
+    description = await reading.describe(session, warnings_age_s=float("inf"))
     limits = session.context.limits
     block_samples = min(
         limits.samples_per_block(session.cost), limits.samples_per_frame(session.timeline.filter.settings)
@@ -85,15 +85,15 @@ def _shortcut(session: Session, producer: Producer) -> Shortcut:
         started = monotonic()
         try:
             block = wire.decode_block(frame, inputs)
-            if session.producer is not producer or not session.runs_inline(block):
+            if session.producer is not producer or not blocks.runs_inline(session, block):
                 return False
-            result = session.process(block, started)
+            result = blocks.process(session, block, started)
         except problems.REFUSALS:
             return False  # nothing has changed, so it will be refused again
         answer = wire.encode_result(result)
         meter.time_block(monotonic() - started)
         reply(answer)
-        session.account(block, result, started)
+        blocks.account(session, block, result, started)
         return True
 
     return answer
@@ -115,10 +115,10 @@ async def _answer_blocks(receive: Receive, send: Send, session: Session, produce
                 block = wire.decode_block(frame, inputs)
             else:
                 block = jsontext.parse_block(message["text"].encode(), limits, inputs, is_complex)
-            if session.runs_inline(block):
-                result = session.process(block, started)
+            if blocks.runs_inline(session, block):
+                result = blocks.process(session, block, started)
             else:
-                result = await session.process_aside(block, producer)
+                result = await blocks.process_aside(session, block, producer)
             if frame is not None:
                 answer = {"type": "websocket.send", "bytes": wire.encode_result(result)}
             else:
@@ -136,7 +136,7 @@ async def _answer_blocks(receive: Receive, send: Send, session: Session, produce
         elapsed = monotonic() - started
         await send(answer)
         if result is not None:
-            session.account(block, result, started)
+            blocks.account(session, block, result, started)
         meter.time_block(elapsed)
         worked += elapsed
         if worked > TURN_S:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from starlette.websockets import WebSocket
 
+from tapwise.sessions import reading
 from tapwise.sessions.errors import Refusal, Superseded
 from tapwise.sessions.manager import Manager
 from tapwise.sessions.session import Session
@@ -98,7 +99,7 @@ async def _snapshot(session: Session, audience: _Audience, traces: int) -> str:
         if traces not in audience.snapshots:
             await session.refresh_warnings(_WARNINGS_AGE_S)
             async with session.reading() as filter:
-                description, weights = session.description(), filter.weights
+                description, weights = reading.description(session), filter.weights
             snapshot = {
                 "type": "snapshot",
                 "time": time.time(),

@@ -13,8 +13,8 @@ import numpy as np
 from tapwise.checks.excitation import narrow_band, silence
 from tapwise.checks.levels import clipping, offset
 from tapwise.checks.output import feedback, no_relation, opposes, silent_output, tracking_only
+from tapwise.checks.scaled_window import Finding, Window
 from tapwise.checks.timing import timing
-from tapwise.checks.window import Finding, Window
 
 if TYPE_CHECKING:
     from tapwise.filters import FilterSettings

@@ -1,6 +1,6 @@
 """Why an adaptive filter's figures on a whole record mean little."""
 
-from tapwise.checks.window import Finding
+from tapwise.checks.scaled_window import Finding
 
 _SAMPLES_PER_TAP, _FEWEST_SAMPLES = 4, 64  # below either, a filter has no time to settle
 _POOR_DB, _GOOD_PERCENT = 3.0, 50.0

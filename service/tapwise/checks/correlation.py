@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tapwise.checks.window import power, squared
+from tapwise.checks.scaled_window import power, squared
 
 # The order of the linear predictor that whitens a signal.
 _ORDER = 10

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from tapwise.checks.scaled_window import Finding, Signal, Window, blocks, norm_db, power, squared
 from tapwise.checks.timing import timing
-from tapwise.checks.window import Finding, Signal, Window, blocks, norm_db, power, squared
 
 # An input has faded out when the learned weights bring it this far below d, and explain none of d.
 _FADED_DB = 50.0

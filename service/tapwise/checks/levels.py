@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tapwise.checks.window import (
+from tapwise.checks.scaled_window import (
     GOOD_FIT_DB,
     POOR_FIT_DB,
     Finding,

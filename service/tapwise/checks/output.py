@@ -3,7 +3,7 @@
 import numpy as np
 
 from tapwise.checks.correlation import GROUP, Correlation, innovations, whitener
-from tapwise.checks.window import POOR_FIT_DB, Finding, Signal, Window, blocks
+from tapwise.checks.scaled_window import POOR_FIT_DB, Finding, Signal, Window, blocks
 from tapwise.models.feedback import UNDRIVEN, examine
 
 # The latest samples are judged alone, so that a fault shows long before it fills the window.

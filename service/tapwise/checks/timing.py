@@ -11,7 +11,7 @@ from tapwise.checks.correlation import (
     whitener,
 )
 from tapwise.checks.levels import offset
-from tapwise.checks.window import GOOD_FIT_DB, POOR_FIT_DB, Finding, Window
+from tapwise.checks.scaled_window import GOOD_FIT_DB, POOR_FIT_DB, Finding, Window
 
 # Strengths are squares. A peak counts from 7 standard deviations of chance, and a correlation of 0.1.
 _SIGNIFICANT = 7.0**2

@@ -14,7 +14,7 @@ from tapwise.filters import Filter, FilterSettings, FilterState, cost
 from tapwise.store import Row, Store, StoreError, Version
 from tapwise.store.gateway import Gateway
 
-from . import child, operations, record
+from . import child, operations, reading, record, writing
 from .errors import Refusal, Superseded, no_such_session, producer_attached
 from .fitter import Fitter
 from .health.status import Status
@@ -146,7 +146,7 @@ class Manager:
         for session in list(self.loaded.values()):
             if session.owned and (session in self.active or session.id not in found):
                 async with session.reading():
-                    found[session.id] = session.description()
+                    found[session.id] = reading.description(session)
                 await asyncio.sleep(0)
         return list(found.values())
 
@@ -170,7 +170,7 @@ class Manager:
     async def close(self) -> None:
         """Checkpoint whatever is unsaved, and let go of the store."""
         self.kernels.close()
-        await asyncio.gather(*(session.save_soon() for session in list(self.active) if session.busy))
+        await asyncio.gather(*(writing.save_soon(session) for session in list(self.active) if session.busy))
         self.left_unstored = sum(session.save_fault is not None for session in self.active)
         await self.gateway.close()
         self.fitter.close()
@@ -193,7 +193,7 @@ class Manager:
             session_id = f"{time.time_ns() // 1000:013x}{secrets.randbits(36):09x}"
             profile = Profile(session_id, time.time(), labels.name, labels.lifetime_s)
             session = Session(self._context, profile, timeline, Version(0, 0), None)
-            async with session.transaction():
+            async with writing.transaction(session):
                 pass
         except BaseException:
             self.memory_bytes -= size
@@ -274,7 +274,7 @@ class Manager:
     async def _list_entry(self, session_id: str, version: Version, summary: bytes) -> Json:
         session = self.loaded.get(session_id)
         if session is not None and session.owned and _is_current(session, version):
-            return await session.describe(math.inf if session.producer else 0.0)
+            return await reading.describe(session, math.inf if session.producer else 0.0)
         return self._stored_description(session_id, summary)
 
     def _stored_description(self, session_id: str, summary: bytes) -> Json:

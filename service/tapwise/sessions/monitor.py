@@ -16,8 +16,8 @@ from tapwise.checks import SLOW_RATE, diagnose
 from tapwise.filters import Filter, FilterSettings
 from tapwise_client.wire import Array
 
+from .recent_samples import RecentSamples
 from .record import Json
-from .window import Window
 
 _WINDOW_SAMPLES = 16_384
 _WINDOW_VALUES = 8 * _WINDOW_SAMPLES  # over all inputs
@@ -33,7 +33,7 @@ _LEVELS = ("update_rate", "error_power", "erle_db")
 class Monitor:
     def __init__(self, settings: FilterSettings, stored: Json | None = None) -> None:
         """`stored`, the session's JSON from the store, answers until new samples come."""
-        self.window = Window(min(_WINDOW_SAMPLES, _WINDOW_VALUES // settings.inputs))
+        self.window = RecentSamples(min(_WINDOW_SAMPLES, _WINDOW_VALUES // settings.inputs))
         self.warnings: list[dict[str, str]] = stored["warnings"] if stored else []
         self._levels: Json = {name: stored["stats"][name] if stored else None for name in _LEVELS}
         self._stored_rate = stored["stats"]["samples_per_s"] if stored else 0.0

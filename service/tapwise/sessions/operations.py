@@ -12,17 +12,18 @@ import numpy as np
 from tapwise_client import wire
 from tapwise_client.wire import Block, Result
 
-from . import tokens
+from . import blocks, reading, tokens, writing
 from .errors import Refusal, Superseded, producer_attached, revoked
 from .evidence import for_watch, rows_of
 from .record import Json, LastBlock
-from .session import Draft, Producer, Session
+from .session import Producer, Session
 from .settings import Change, Labels
+from .writing import Draft
 
 
 async def attach(session: Session, producer: Producer) -> Session:
     """A fresh producer takes the state as it stands."""
-    async with session.transaction(fork=True) as draft:
+    async with writing.transaction(session, fork=True) as draft:
         session.require_grant(producer.token)
         _take_over(session, draft)
         await session.open_for_samples()
@@ -32,7 +33,7 @@ async def attach(session: Session, producer: Producer) -> Session:
 
 async def resume(session: Session, producer: Producer, producer_id: str, acked: int) -> Session:
     """A producer comes back after a break, holding the results before `acked`."""
-    async with session.transaction(fork=True) as draft:
+    async with writing.transaction(session, fork=True) as draft:
         session.require_grant(producer.token)
         known = draft.profile.producer
         if known is None or tokens.digest(known) != tokens.digest(producer_id):
@@ -58,17 +59,17 @@ async def detach(session: Session, producer: Producer, finished: bool = False) -
     _note_departure(session)
     async with session.settled():  # a transaction that was under way has put its own profile back
         _note_departure(session)
-    session.save_soon()
+    writing.save_soon(session)
 
 
 async def evict(session: Session) -> None:
     """Retire the producer, attached or awaited. What it has streamed stays."""
-    async with session.transaction(fork=True) as draft:
+    async with writing.transaction(session, fork=True) as draft:
         _retire_producer(draft)
     producer, session.producer = session.producer, None
     if producer is not None:
         producer.dismiss(Refusal("cannot_resume", "the session's owner has evicted this producer"))
-        session.save_soon()
+        writing.save_soon(session)
 
 
 async def process_alone(session: Session, block: Block, token: str | None) -> Result:
@@ -80,18 +81,18 @@ async def process_alone(session: Session, block: Block, token: str | None) -> Re
         earlier = wire.decode_result(last.result_frame, session.timeline.filter.settings.inputs)
         if earlier.start == block.start and len(block.d):
             return earlier
-    async with session.transaction(fork=True) as draft:
+    async with writing.transaction(session, fork=True) as draft:
         session.require_grant(token)
         _take_over(session, draft)
         draft.timeline.check_order(block)
-        session.check(block)
+        blocks.check(session, block)
         await session.open_for_samples()
         result = await session.on_thread(draft.timeline.process, block)
         draft.evidence = draft.evidence.with_block(result.start, block)
         draft.timeline.commit()
         result.durable = draft.timeline.filter.position
         draft.profile = replace(draft.profile, last_block=LastBlock(digest, wire.encode_result(result)))
-    session.observe(block, result, time.monotonic())
+    blocks.observe(session, block, result, time.monotonic())
     if len(block.d):
         session.health.take(result.start, for_watch(rows_of([block]), block), [time.monotonic()])
     session.mark_unsaved()  # for the statistics and warnings in its summary
@@ -101,17 +102,17 @@ async def process_alone(session: Session, block: Block, token: str | None) -> Re
 async def change(session: Session, request: Change) -> Json:
     """The session's JSON, at the very position from which the change holds."""
     of_filter = request.params is not None or request.adapt is not None
-    async with session.transaction(fork=True) as draft:
+    async with writing.transaction(session, fork=True) as draft:
         if of_filter:
             await session.on_thread(draft.timeline.change, False, request.params, request.adapt)
         _admit_change(session, draft, of_filter)
         labels = request.model_dump(include=set(Labels.model_fields), exclude_unset=True)
         draft.profile = replace(draft.profile, **labels)
-    return session.description()
+    return reading.description(session)
 
 
 async def reset(session: Session) -> Json:
-    async with session.transaction(fork=True) as draft:
+    async with writing.transaction(session, fork=True) as draft:
         await session.on_thread(draft.timeline.change, True)
         _admit_change(session, draft, of_filter=True)
         await session.open_for_samples()  # to put back, should the write fail
@@ -119,7 +120,7 @@ async def reset(session: Session) -> Json:
     session.monitor.forget_samples()
     await session.health.drop_baseline(even_pinned=False)
     session.mark_unsaved()
-    return session.description()
+    return reading.description(session)
 
 
 async def pin_baseline(session: Session, model: bytes) -> Json:
@@ -136,16 +137,16 @@ async def drop_baseline(session: Session) -> None:
 @asynccontextmanager
 async def _changing_health(session: Session) -> AsyncIterator[None]:
     """The watch has no draft. So a first write shows that the store works and that the session is ours."""
-    async with session.transaction():
+    async with writing.transaction(session):
         await session.open_for_samples()
-    async with session.transaction():
+    async with writing.transaction(session):
         await session.open_for_samples()
         yield
 
 
 async def await_producer(session: Session) -> None:
     """Take the session from the replica that has its producer, which then comes here to resume."""
-    async with session.transaction():
+    async with writing.transaction(session):
         session.resume_deadline = time.monotonic() + session.context.limits.resume_timeout
 
 
@@ -162,13 +163,13 @@ async def set_true_weights(session: Session, weights: object) -> None:
         raise Refusal(
             "bad_parameter", f"weights must have one row for each of the {settings.inputs} input(s)"
         )
-    async with session.transaction() as draft:
+    async with writing.transaction(session) as draft:
         draft.profile = replace(draft.profile, true_weights=array.ravel() if settings.inputs == 1 else array)
 
 
 async def issue_token(session: Session, scope: tokens.Scope) -> tuple[tokens.Grant, str]:
     grant, token = tokens.issue(session.id, scope)
-    async with session.transaction() as draft:
+    async with writing.transaction(session) as draft:
         if len(draft.profile.grants) >= (limit := session.context.limits.max_tokens):
             raise Refusal("over_limit", f"this session has its limit of {limit} tokens; revoke one")
         draft.profile = replace(draft.profile, grants=(*draft.profile.grants, grant))
@@ -176,7 +177,7 @@ async def issue_token(session: Session, scope: tokens.Scope) -> tuple[tokens.Gra
 
 
 async def revoke_token(session: Session, token_id: str) -> None:
-    async with session.transaction() as draft:
+    async with writing.transaction(session) as draft:
         kept = tuple(grant for grant in draft.profile.grants if grant.id != token_id)
         if len(kept) == len(draft.profile.grants):
             raise Refusal("no_such_token", "this session has no token with that id")

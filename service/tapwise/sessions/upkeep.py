@@ -9,6 +9,7 @@ from functools import partial
 
 from tapwise.store import StoreError
 
+from . import writing
 from .errors import Refusal
 from .lifetimes import Lifetimes
 from .manager import Manager
@@ -75,7 +76,7 @@ def _tend(session: Session, manager: Manager) -> None:
     if session.unsaved_since is not None or heartbeat or session.evidence.overdue():
         # A stream saves itself at every interval; this is for one that has paused or does not acknowledge.
         if now - session.saved_at >= session.context.checkpoint_interval_s + _TEND_S / 2:
-            session.save_soon(again=False)
+            writing.save_soon(session, again=False)
     elif not session.busy and now - session.saved_at >= _QUIET_S:
         session.monitor.rest()
         session.evidence.rest()

@@ -11,7 +11,7 @@ from tapwise_client.wire import Array
 _MOST_CHUNKS = 256  # tiny blocks are merged past this, since each costs about 1 kB of objects
 
 
-class Window:
+class RecentSamples:
     """Holds the blocks themselves, and copies nothing until someone asks."""
 
     def __init__(self, capacity: int) -> None:
