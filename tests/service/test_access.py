@@ -9,6 +9,8 @@ import pytest
 
 from rig.servers import Server
 from rig.signals import signals
+from tapwise.api.server import serve_in_background
+from tapwise.store.sqlite import SqliteStore
 from tapwise_client import Client, RefusedError
 from tests.raw import RawStream, closing_of, open_socket, refusal_of
 
@@ -169,6 +171,23 @@ def test_a_block_whose_body_comes_after_the_revocation_is_refused(guarded, owner
     url = f"{guarded.url}/v1/sessions/{session.id}/blocks"
     assert httpx.post(url, content=body(), headers=bearer(grant.token)).status_code == 401
     assert session.refresh()["position"] == 0
+
+
+@pytest.mark.parametrize("route", ["history?since=0", "events"])
+def test_a_token_that_is_revoked_while_the_store_is_read_gets_no_answer(route, monkeypatch):
+    with serve_in_background() as url, Client(url) as owner:
+        session = owner.create_session()
+        grant = session.issue_token("watch")
+        path, read = f"{url}/v1/sessions/{session.id}/{route}", SqliteStore.notes
+        assert httpx.get(path, headers=bearer(grant.token)).status_code == 200
+
+        def revoke_and_read(store, session_id, prefix):
+            if prefix in ("stats/", "event/"):
+                session.revoke_token(grant.id)
+            return read(store, session_id, prefix)
+
+        monkeypatch.setattr(SqliteStore, "notes", revoke_and_read)
+        assert httpx.get(path, headers=bearer(grant.token)).status_code == 401
 
 
 def test_the_metrics_token_opens_the_metrics_alone(guarded, owner):

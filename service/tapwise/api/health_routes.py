@@ -72,12 +72,15 @@ async def read_events(request: Request, session: Current, after: Annotated[int, 
 
 
 @router.get("/sessions/{id}/history", response_model=schemas.History)
-async def read_history(session: Current, since: Moment = None, until: Moment = None) -> Response:
+async def read_history(
+    request: Request, session: Current, since: Moment = None, until: Moment = None
+) -> Response:
     """Statistics, oldest first: of about the last minute of streaming, or of a span of the last month."""
     points = session.monitor.history()
     if since is not None or until is not None:
         span = _seconds("since", since, -math.inf), _seconds("until", until, math.inf)
         points = await session.health.chronicle.points(*span, points)
+        session.require_grant(request.state.access.token)
     return JsonResponse({"points": points})
 
 
