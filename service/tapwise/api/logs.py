@@ -11,6 +11,11 @@ LEVELS = ("debug", "info", "warning", "error")
 _QUERY = re.compile(r"\?\S+")
 
 
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that it cannot drive a terminal or forge a line."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
 class _Formatter(logging.Formatter):
     def __init__(self, as_json: bool) -> None:
         super().__init__()
@@ -28,8 +33,7 @@ class _Formatter(logging.Formatter):
                 "message": message,
             }
             return json.dumps(event | {"exception": trace} if trace else event)
-        line = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in message)
-        return f"{moment} {record.levelname:<7} {line}\n{trace}".rstrip()
+        return f"{moment} {record.levelname:<7} {printable(message)}\n{trace}".rstrip()
 
 
 def configure(log_format: str, level: str) -> None:

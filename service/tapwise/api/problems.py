@@ -2,9 +2,11 @@
 
 from contextlib import suppress
 from http import HTTPStatus
+from typing import cast
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
+from pydantic import ValidationError
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 from starlette.routing import Match
@@ -57,7 +59,6 @@ _OUTCOMES = {
     "store_full": (507, 1013),
 }
 _BAD_CONTENT = (422, 4400)
-_OWN_VALIDATION_CODES = ("unknown_algorithm", "unsupported")
 _METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE")
 _CLOSE_REASON_BYTES = 123
 _DETAIL_CHARACTERS = 1000
@@ -115,10 +116,9 @@ def install(app: FastAPI) -> None:
 
     async def invalid(request: Request, error: Exception) -> Response:
         assert isinstance(error, RequestValidationError)
-        faults = error.errors()[:5]
-        code = next((f["type"] for f in faults if f["type"] in _OWN_VALIDATION_CODES), "bad_parameter")
-        lines = [": ".join([*map(str, fault["loc"][1:]), fault["msg"]]) for fault in faults]
-        return problem(request.scope, Refusal(code, "; ".join(lines)))
+        # Each place begins with "body" or "query". FastAPI's error lists its faults as pydantic's does.
+        faults = RequestValidationError([fault | {"loc": fault["loc"][1:]} for fault in error.errors()[:5]])
+        return problem(request.scope, FilterError.from_validation(cast(ValidationError, faults)))
 
     async def unrouted(request: Request, error: Exception) -> Response:
         assert isinstance(error, HTTPException)

@@ -5,6 +5,8 @@ import logging
 from rich.console import Console
 from rich.progress import Progress
 
+from tapwise.api.logs import printable as printable
+
 # Markup is off so that file, column and session names print as the text they are.
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
@@ -28,8 +30,3 @@ def tell_of_compiling() -> None:
 def progress() -> Progress:
     """A progress bar on stderr that leaves no trace, and stays out of pipes."""
     return Progress(console=err, transient=True, disable=not err.is_terminal, redirect_stdout=False)
-
-
-def printable(text: str) -> str:
-    """`text` with control characters spelled out, so that it cannot drive the terminal."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
