@@ -17,12 +17,12 @@ import openpyxl
 import pytest
 import soundfile
 
+from rig.servers import free_port, wait_for
 from tapwise_client import Client
 from tests.needs import ROOT, program
 from tests.project.walkthroughs import PICTURES, SET_UP, environment
 from tests.raw import signals
 from tests.recordings.test_listen import DEVICE
-from tests.servers import free_port, wait_for
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 STAND_INS = {

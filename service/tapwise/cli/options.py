@@ -1,7 +1,7 @@
 """The options that several commands share."""
 
 import json
-import math
+from math import inf
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,7 +19,7 @@ def option(flag: str, panel: str, text: str, metavar: str | None = None, **detai
 
 
 def positive(value: float | None) -> float | None:
-    if value is not None and not 0 < value < math.inf:
+    if value is not None and not 0 < value < inf:
         raise typer.BadParameter("must be a number above 0")
     return value
 
