@@ -25,6 +25,7 @@ __all__ = ["SLOW_RATE", "diagnose"]
 # minute or more, each check begins as soon as it can be sure.
 _MIN_SAMPLES = 800
 SLOW_RATE = _MIN_SAMPLES / 60
+# Lower, and a warning comes sooner but is more often false.
 _FEWEST_IF_SLOW: dict[object, int] = {silence: 32, offset: 128, clipping: 128, timing: 256, feedback: 200}
 _FEWEST_OF_ALL = 32
 _OF_LEVELS = {"offset", "clipping", "narrow_band_input"}

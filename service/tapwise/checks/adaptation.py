@@ -3,7 +3,9 @@
 from tapwise.checks.scaled_window import Finding
 
 _SAMPLES_PER_TAP, _FEWEST_SAMPLES = 4, 64  # below either, a filter has no time to settle
+# Weights that take out less than the first are poor, and mislead if a model fits better than the second.
 _POOR_DB, _GOOD_PERCENT = 3.0, 50.0
+# Frozen weights that lose more than this were only tracking d. Less would flag ordinary misadjustment.
 _TRACKING_GAP_DB = 6.0
 
 

@@ -8,14 +8,18 @@ from tapwise.models.feedback import UNDRIVEN, examine
 
 # The latest samples are judged alone, so that a fault shows long before it fills the window.
 _RECENT, _RECENT_IF_SLOW = 2048, 256
+# Samples for which d must stand still. Fewer tell of a dead sensor sooner, and mistake more rests for one.
 _STUCK, _STUCK_IF_SLOW = 512, 24
 _STUCK_TIMES = 4  # its longest rest before, as a coarse sensor on a slow plant rests by itself
 _LIVELY = 0.03  # the power of its steps, over its own
 _EVEN = 0.2  # the power of its quietest part, over that of its loudest
+# Samples, and steps of x. With fewer, a weak relation cannot be told from none.
 _FEWEST_RELATED, _FEWEST_MOVES = 128, 32
 # In standard deviations of chance: any lag's correlation, and the excess of a group of lags or of all the
 # filter's.
 _PEAK, _EXCESS = 5.5, 4.0
+# A filter that takes out less than the first has found nothing. One that takes out the second, and loses the
+# third when frozen, is only tracking d.
 _NO_FIT_DB, _TRACKING_DB, _TRACKING_GAP_DB = 1.0, 3.0, 6.0
 _MOST_TAPS = 8192  # over all inputs, for a convolution that stays quick
 

@@ -12,6 +12,7 @@ from .noise import FLOOR
 from .record import Record
 from .spectra import FEW_EVENTS, covers, events
 
+# After a change. With fewer, a later change could be found, but its model would be mostly chance.
 _FEWEST_SAMPLES = 192
 _SHRINK = 0.35  # each later part that is tried is this share of the last
 _LIVELY = 0.03  # of the usual movement of x

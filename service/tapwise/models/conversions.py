@@ -8,7 +8,7 @@ from scipy import linalg, signal
 from .errors import ModelError
 from .system import System
 
-_MOST_STATES = 4096
+_MOST_STATES = 4096  # a state-space form's matrix grows with the square of this
 
 
 def in_powers_of_z(system: System) -> list[tuple[np.ndarray, np.ndarray]]:

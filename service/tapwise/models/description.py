@@ -18,6 +18,7 @@ from .trace import Trace, trace_of
 from .uncertainty import Uncertainty
 from .validation import Verdict
 
+# Frequencies in a model's document. More resolve finer detail, and lengthen it.
 _LOG_POINTS, _EVEN_POINTS = 160, 64
 _AROUND_POLES = np.array([0, 0.3, 0.6, 1, 1.5, 2.2, 3.3, 5, 8, 13])  # in half bandwidths
 _LEAST_DRIFT = 0.1  # over the record, in standard deviations of d: less is not worth telling

@@ -11,12 +11,14 @@ from .selection import Choice
 Doubt = dict[str, str]
 
 FEWEST_SAMPLES = 16  # with fewer, nothing is fitted
+# A record with less than either is called short. Higher would warn of more models that are sound.
 _SHORT_SAMPLES, _SAMPLES_PER_UNKNOWN = 64, 4
+# A fit below this is called poor. Higher would warn of right models of noisy plants.
 _POOR_PERCENT = 50.0
 _LINE_BINS, _LINE_SHARE, _LEAST_CYCLES = 3, 0.05, 2  # a line's half width: in bins, or of its frequency
 _TONE_SHARES = (0.97, 0.995)  # of the power of x, in one line and in two
 _ALIKE = 0.995  # of an input's variance, explained by the others
-UNSURE_GAIN = 0.25
+UNSURE_GAIN = 0.25  # a gain's margin, as a share of it, from which the gain is called unsure
 
 
 def doubt(code: str, detail: str) -> Doubt:

@@ -13,13 +13,18 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+# Decimation from level to level, and the number of levels. A higher ratio reaches slower plants in the same
+# memory, and leaves wider gaps between the rates.
 RATIO = 16
 _LEVELS = 4
 _MEAN = np.full(RATIO, 1 / RATIO)
 # In a page where x has this share of the range that it has in the liveliest, nothing is being learned.
 _DULL = 0.1
+# Sizes of pages, and how many are kept. More narrow a model's error bars, and cost each session memory and
+# storage.
 _PAGE_BYTES, _LEAST_PAGE, _FINE_PAGES, _COARSE_PAGES = 1 << 16, 256, 6, 4
 _SAMPLES_PER_TAP, _SAMPLES_PER_DELAY, _MOST_STREAM_BYTES = 16, 4, 1 << 22
+# The same for a whole record, which need not share memory with other sessions.
 _RECORD_BYTES, _RECORD_PAGES = 1 << 23, 32
 _MOST_SEAMS = 63  # each run costs a fit its own starting state
 

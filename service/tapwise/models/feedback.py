@@ -13,9 +13,12 @@ UNDRIVEN = (
     "there is no controller, x and d may be swapped, or the system may simply invert x."
 )
 
+# Of the regressions: more catch a slower controller, and each costs the test some power.
 _LAGS, _DRIVE_LAGS = 16, 64
+# More find weaker feedback, and take longer. With fewer than the second, no test is made.
 _MOST_SAMPLES, _FEWEST_SAMPLES = 8192, 200
-# d's past must take this share off the surprise in x, and this many times what chance would.
+# The surprise in x is its innovation: what its own past does not predict.
+# d's past must take this share off it, and this many times what chance would.
 _TELLING_SHARE, _TELLING_TIMES = 0.01, 5.0
 # A planned x, such as tones or a sweep, is surer than this; a controller passes on the noise in d.
 _LEAST_SURPRISE = 1e-4

@@ -18,6 +18,8 @@ _RINGING = 0.9
 _ONSET = 0.1  # of the numerator's largest coefficient
 _RISEN = 1 - 1 / math.e
 _LONGEST_STEP = 1 << 21
+# A peak of the response is told as a resonance if it is this prominent, within this range of the highest, and
+# this close to a single pole's. Looser would tell of ripple and of overlapping modes too.
 _PEAK_DB, _PEAK_RANGE_DB, PEAK_MISFIT, _MOST_PEAKS = 12.0, 40.0, 0.08, 20
 
 

@@ -18,6 +18,7 @@ from .algebra import energy
 from .measures import QUIET_SHARE, fixed_fit
 from .samples import Read
 
+# Samples on which settings are tried, and places looked at for them: a surer choice against the wait.
 _EXCERPT = 1 << 17
 _PLACES_TRIED = 16
 _MOST_TAPS = 1 << 14
@@ -27,10 +28,12 @@ _TRIAL_WORK = 4e9  # in nlms taps times samples: under a second
 _TRIAL_BYTES = 1 << 27
 _DB_PER_DOUBLING = 0.3  # what twice the taps must gain to be worth having
 _MOST_GIVEN_UP_DB = 0.9  # in all, for a shorter filter
+# Up to here the search goes on without any sign of a response: a faint, late one against time.
 _ALWAYS_TRIED_TAPS = 2048
 _EXACT_DB = 120.0  # beyond this a fit is exact, and differences are rounding
 _OFFSET_SHARE = 0.2  # of the standard deviation: a mean this large is an offset beyond doubt
 _OFFSET_GAIN_DB = 1.0  # a smaller one counts if removing it gains this much
+# Higher sharpens the correlation under a coloured x, and takes more samples to estimate.
 _WHITENING_ORDER = 32
 _SIGNIFICANT = 5.5  # standard deviations: chance passes this once in 26 million lags
 _ONSET_SHARES = (0.02, 0.3)  # of the peak: where a clean response begins, and where a noisy one surely has

@@ -14,8 +14,10 @@ from .record import Record
 from .system import System
 
 NOISE_ORDER = 10  # NumPy convolves fastest up to here
+# A floor on the effective sample size. Lower, and under very coloured noise no parameter would be worth its
+# price.
 FEWEST_EFFECTIVE = 16.0
-_LEAST_ROOM = 0.25
+_LEAST_ROOM = 0.25  # holds the small-sample correction of that price to four times
 # So many samples of a head cost at most this each, or spare poles would stand in for a short dead time.
 _CHEAP_HEAD, _HEAD_PRICE = 32, 1.5
 

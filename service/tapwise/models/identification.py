@@ -19,13 +19,15 @@ from .system import System
 from .uncertainty import Candidate, Uncertainty
 from .validation import judge
 
+# Looked for in one record. Each costs a search and a new fit.
 _MOST_CHANGES = 3
 # Block means get a fit of their own when they reach this many times further back than what was searched.
 _FURTHER = 1.5
-_FEWEST_MEANS = 256
+_FEWEST_MEANS = 256  # fewer would let a coarser rate be tried sooner, on too little to fit
 # A system is slow for a record that it remembers this share of; its means must resolve it in this many.
 _SLOW, _RESOLVED = 1 / 256, 4
 _AS_GOOD = 1.03  # times the error on the finer samples
+# In percent. Below it an unstable plant is tried too, which costs a further fit.
 _WELL_FITTED = 80.0
 # Samples that a guess of x has reached are left out, if so many others remain, and such a share.
 _FEWEST_CLEAR, _CLEAR_SHARE = 128, 0.25
@@ -104,11 +106,11 @@ def _stage(record: Record, taps: bool, since: int | None = None) -> _Stage:
     choice = choose(record, taps=taps)
     for _ in range(_MOST_CHANGES):
         fit = choice.fit if choice.fit.record is record else _anchored(choice.fit, record)
-        found = change.find(fit, lambda part: choose(part, haste=6).fit)
+        found = change.find(fit, lambda part: choose(part, budget=1 / 6).fit)
         if found is None or not (later := record.between(found[0], record.stop)).runs:
             break
         record, since = later, found[0] * record.step
-        choice = choose(record, taps=taps, haste=2)
+        choice = choose(record, taps=taps, budget=1 / 2)
     system, spread = rates.lift(choice.fit)
     rivals = [Candidate(share, *rates.lift(fit)) for share, fit in choice.rivals]
     return _Stage(choice, system, Uncertainty(system, spread, rivals), since)

@@ -15,6 +15,7 @@ from .fit import Spread
 from .record import Record
 from .system import INTEGRATOR, System, poles_of
 
+# Of the ARX model. A higher order has less bias under coloured noise, and more variance.
 _ORDER, _SAMPLES_PER_LAG = 12, 25
 _GROWTH = 12.0  # nepers over the record: least squares puts a stable pole at most a few past the circle
 _SAME_POLE = 0.5  # of its distance from the circle

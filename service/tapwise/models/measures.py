@@ -14,6 +14,7 @@ from .samples import Read
 # An error this far below the signal is rounding, and one of exactly 0 has no figure in dB.
 _LEAST_RATIO = float(np.finfo(float).eps) ** 2
 QUIET_SHARE = 0.05  # of the variance of d over a record: a part with less is no test
+# A learning curve's detail against its smoothness.
 _CURVE_POINTS = 250
 _LEAST_SAMPLES_PER_POINT = 8
 _CHUNK = 1 << 16

@@ -11,6 +11,7 @@ from .algebra import energy
 
 # Against a d of variance 1, less than this is rounding: all fits that reach it are equally good.
 FLOOR = 1e-13
+# Fewer would let a short record's noise have sharper colour, much of it chance.
 _SAMPLES_PER_ORDER = 12
 _SPECTRUM_POINTS = 4096
 # Orders that add nothing before the search gives up: a tone shows only at the second.
@@ -92,7 +93,7 @@ class Noise:
 
     @cached_property
     def redundancy(self) -> float:
-        """How many samples are worth an independent one: Σ|ρ(k)|² over all lags (Bartlett)."""
+        """How many samples are worth an independent one: Bartlett's variance inflation, Σ|ρ(k)|²."""
         density = 1 / (np.abs(np.fft.fft(self.filters[-1], _SPECTRUM_POINTS)) ** 2 + 1e-30)
         return float(np.mean(density**2) / np.mean(density) ** 2)
 

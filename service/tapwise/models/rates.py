@@ -13,6 +13,7 @@ from .system import INTEGRATOR, Sections, System, poles_of, sections_of, term_re
 _POINTS = 96
 _HIGHEST = 0.08  # cycles a block: up to here the averaging leaves the response within about 1%
 _GOOD_ENOUGH = 0.005  # of the response, in rms
+# In each round of a coarse-to-fine search. Fewer are quicker, and may step over the best.
 _DELAYS_TRIED = 17
 
 

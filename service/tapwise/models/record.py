@@ -11,7 +11,7 @@ from .holes import bridged, in_wake
 
 # Each run costs its own starting state, so beyond this many the short holes in x are bridged.
 _MOST_RUNS = 16
-_SHORTEST_RUN = 8
+_SHORTEST_RUN = 8  # shorter runs are left out: their samples would hardly pay for their starting state
 # A hole this short, between equal values of x, held that value, unless x changes this often in such a time.
 _HELD_HOLE, _HELD_CHANGES = 8, 0.5
 # A signal that varies by less than this share of its size is a constant with rounding errors.
@@ -50,7 +50,7 @@ class Run:
 
     @cached_property
     def first_jolt(self) -> int | None:
-        """Where x first leaps, if it is made of a few steps or blows; None if it is busy throughout."""
+        """Where x first leaps, if it is made of a few steps or impulses; None if it is busy throughout."""
         jolts = np.convolve(self.moves, np.ones(_JOLT_SAMPLES))[: len(self)] > _JOLT_SHARE
         few = len(self) > 2 * _JOLT_SAMPLES / _JOLT_SHARE and jolts.any()
         return int(jolts.argmax()) if few else None if self.moves.any() else 0

@@ -23,6 +23,7 @@ from .validation import judge
 
 # Shapes are searched on an excerpt, polished on a longer one, and only long responses see all the samples.
 SEARCHED_SAMPLES, POLISHED_SAMPLES = 1 << 15, 1 << 17
+# An excerpt this short will do if d is worth so many independent samples in it: speed against faint detail.
 _SHORT_SAMPLES, _SHORT_SWINGS = 4096, 60
 # The work for each search: for any record, and for each sample.
 _EFFORT, _EFFORT_PER_SAMPLE = 0.36e9, 3e4
@@ -34,8 +35,10 @@ _FAR_CLOSER = 1.5  # times less error, for taps that are not the likelier
 _TIE = 0.015  # errors that differ by less than this share are as good as equal
 _CHANCE = 1.0  # the scatter of such a share, times the root of the number of independent errors
 _SLIGHT = 0.0025  # errors below this share of the variance of d cannot mislead
+# Times less variance, from which taps end the search for poles. Lower saves time, and may miss a compact
+# model.
 _FAR_AHEAD = 10.0
-_EXTENSIONS = 3
+_EXTENSIONS = 3  # fits of the taps, each over a longer span: a long tail against time
 # A step or a swing is worth this many samples, however many it was sampled with: it is one draw of what
 # the plant does at that level, and a parameter that it alone supports seldom holds for the next.
 _SAMPLES_PER_EVENT = 3.0
@@ -52,12 +55,12 @@ class Choice(NamedTuple):
     related: bool = True
 
 
-def choose(record: Record, *, taps: bool = True, haste: float = 1.0, loop: Loop | None = None) -> Choice:
-    """Without `taps`, among poles and zeros alone. The searches' effort is divided by `haste`."""
+def choose(record: Record, *, taps: bool = True, budget: float = 1.0, loop: Loop | None = None) -> Choice:
+    """Without `taps`, among poles and zeros alone. `budget` scales the work that the searches may do."""
     longer = record.excerpt(POLISHED_SAMPLES)
     run = record.excerpt(SEARCHED_SAMPLES).longest
     excerpt, loop = _telling_part(longer), loop or examine(run.x, run.d, run.mask)
-    effort = max(_EFFORT, _EFFORT_PER_SAMPLE * excerpt.samples) * (1 if excerpt is longer else 0.75) / haste
+    effort = max(_EFFORT, _EFFORT_PER_SAMPLE * excerpt.samples) * (1 if excerpt is longer else 0.75) * budget
     plain = search = Search(excerpt, False, effort, loop.least_delay)
     plain.explore()
     tapped = _with_taps(record, longer, plain.best) if taps and not loop.closed else None
@@ -68,7 +71,7 @@ def choose(record: Record, *, taps: bool = True, haste: float = 1.0, loop: Loop 
         search = Search(excerpt, True, 2 * effort - min(plain.spent, 1.2 * effort), loop.least_delay)
         search.follow(plain)
     if excerpt is not longer:
-        effort = 0 if hopeless else _EFFORT_PER_SAMPLE * min(longer.samples / 2, SEARCHED_SAMPLES) / haste
+        effort = 0 if hopeless else _EFFORT_PER_SAMPLE * min(longer.samples / 2, SEARCHED_SAMPLES) * budget
         seeds = plain.best, search.best
         plain, search = (Search(longer, whitened, effort, loop.least_delay) for whitened in (False, True))
         plain.polish(seeds[0], onward=False)

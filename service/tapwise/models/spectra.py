@@ -5,9 +5,13 @@ from scipy import signal
 
 from .record import Record
 
+# With fewer, a record is judged by its events and not by its samples, which favours simpler models.
 FEW_EVENTS = 16
 _LONGEST_SEGMENT = 1 << 14
+# One input covers another unless over this share of the other's power is in bands where it has so many times
+# more.
 _FAR_MORE, _STRAY_SHARE = 30.0, 0.1
+# The width of a band: a steadier spectrum against a sharper one.
 _FEWEST_BINS, _RELATIVE_WIDTH = 4, 0.05
 
 
@@ -52,7 +56,7 @@ def events(record: Record) -> float:
 
 
 def swings(record: Record) -> float:
-    """How many independent samples d is worth."""
+    """How many independent samples d is worth: its effective sample size."""
     density = np.abs(np.fft.fft(record.joined_d() - record.joined_d().mean(), 2 * record.samples)) ** 2
     return record.samples * float(np.mean(density) ** 2 / (np.mean(density**2) + 1e-300))
 

@@ -11,6 +11,7 @@ from .noise import Noise
 from .record import Record
 from .spectra import covers
 
+# One part is held out. More parts leave more samples to fit on, and fewer to judge by.
 _PARTS = 4
 _FEWEST_SAMPLES = 16
 # A part is worth holding out if d moves there by this share of its usual variance, and if the rest keeps

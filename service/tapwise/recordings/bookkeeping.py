@@ -11,6 +11,7 @@ from tapwise.recordings.units import is_unit
 
 _SIGNAL_NAME = re.compile(r"(ch(an(nel)?)?|in(put)?|out(put)?|ref|[cduvy])[ _]?\d*")
 _FEWEST_ROWS = 3  # to see a ramp in
+# Rows in a run, on average. Lower finds shorter runs, and takes more stepped signals for a run's number.
 _SHORTEST_RUN = 16
 _STRAIGHT = 0.995  # a correlation with the row's number
 

@@ -13,6 +13,7 @@ from tapwise.recordings.table import Divider, Notice, RecordingError, Table, cou
 # before it are no samples at all, but remarks that the clock ran on through.
 Breaks = dict[int, int | None]
 
+# Runs whose steps differ by more than this share have different rates. Less would refuse jittery clocks.
 _SAME_PACE, _ROWS_TO_SEE_A_PACE, _FEWEST_STEPS = 0.2, 256, 8
 
 

@@ -17,6 +17,7 @@ __all__ = ["Clock", "Timing", "is_titled_clock"]
 _EVEN = 0.1  # a step within this share of the usual one is even
 _GAP = 0.6  # one further off than this is left out of the rate, if nearly all are nearer
 _NEARLY_ALL = 0.96
+# Steps from which the pace is judged. More are steadier, and slower to follow a change.
 _FEWEST_STEPS, _RECENT_STEPS = 4, 256
 # Unix time between 2001 and 2096 has a size that gives its unit away.
 _EPOCH_S = (1e9, 4e9)

@@ -11,8 +11,11 @@ from tapwise.recordings.table import BLOCK_ROWS
 
 COARSE_GAP = 2.5  # ticks of a clock that does not move on every row
 _LONGER, _DEVIATIONS = 0.7, 5.0  # by which a gap exceeds the usual step: in such steps, and in their scatter
+# A clock is even if this much of its steps lies so near to whole multiples of the usual one. Looser admits
+# more jitter, and more clocks that keep no pace.
 _ON_GRID, _MOSTLY = 0.3, 0.8
 _WILD_GAP = 20.0  # times nearly the longest step, of a clock that keeps no pace
+# Rows searched for a late stamp's catching up. More tell a longer stall from a gap, and cost more reading.
 _LOOK_AHEAD, _LONGEST_LOOK = 8, 256
 # Steps of two ticks at a steady beat, this close together, are a slower rate that the clock has rounded.
 _FEWEST_BEATS, _LONGEST_BEAT, _STEADY_BEAT = 8, 20, 0.35

@@ -11,6 +11,7 @@ from tapwise.recordings.table import Block, Notice, RecordingError, counted, lis
 from tapwise.recordings.text.cells import TEXT, kind
 
 _REMEMBERED, _CAUSES = 64, 3
+# Cells that are no number are holes up to this count or share of the rows. More would hide a misread file.
 _FEW_UNREAD, _UNREAD_SHARE = 8, 0.1
 
 

@@ -18,6 +18,7 @@ _LIKELY = np.array(
 _LEAST, _HUGE = 99, 1e20
 _APART, _FAR, _VERY_FAR = 0.25, 3.0, 50.0  # ranges of the signal
 _LEAP = 5.0  # times the signal's own largest steps
+# Readings that it takes to know a signal's range. With fewer, more real values would pass for marks.
 _FEWEST_VALUES = 16
 _MOST_LIKELY_SHARE = 0.5
 

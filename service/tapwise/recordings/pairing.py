@@ -13,6 +13,7 @@ Pair = tuple[int, int]
 
 _WEAK, _STRONG, _CLOSE, _EXACT = 0.3, 0.6, 0.9, 0.99  # shares of the variance of d
 _BETTER, _FAR_BETTER = 1.5, 3.0  # times less that is left unexplained
+# Columns tried as x and as d. More find the right pair in a wider table, at a fit for each pair.
 _MOST_INPUTS, _MOST_OUTPUTS, _MOST_OFFERED = 8, 24, 3
 
 

@@ -24,6 +24,7 @@ __all__ = ["live_samples", "open_pipe", "stdin_chunks", "wanted_signals"]
 _READ_BYTES = 1 << 16
 _MARK_BYTES = 4  # the longest byte-order mark
 _LONGEST_LINE = 1 << 20
+# Rows waited for when the columns are in doubt: a surer reading against a later first answer.
 _ROWS_TO_SEE_A_RAMP = 16
 _ROWS_TO_OUTLAST_SETTINGS = 64
 

@@ -21,6 +21,7 @@ _BAD = re.compile(
 )
 _OPC_GOOD = 192  # in OPC DA the two highest bits of the low byte are set
 _GOOD_CODES = (0, 1, 100)
+# Distinct values in a quality column. More would take signals of a few levels for one.
 _MOST_CODES = 6
 
 

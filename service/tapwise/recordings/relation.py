@@ -2,7 +2,9 @@
 
 import numpy as np
 
+# Rows that a pairing is judged on: sureness against time. Fewer than the second say nothing.
 _ROWS, _FEWEST_ROWS = 4096, 48
+# Lags of x one by one, lags of d, and the growth of the groups of later lags: detail against unknowns.
 _SINGLE_LAGS, _OWN_LAGS, _WIDENING = 8, 4, 1.4
 _ROWS_PER_UNKNOWN, _MOST_OPTIMISM = 6, 10.0
 _EXACT = 1e-6  # of the variance of d

@@ -10,9 +10,10 @@ import numpy as np
 
 from tapwise.recordings.table import RecordingError
 
+# Shorter blocks are answered sooner, and overrun more easily.
 _BLOCK_S = 0.02
 _BACKLOG_S = 60  # of sound that may wait while the server is away
-_SILENT_DEVICE_S = 5.0
+_SILENT_DEVICE_S = 5.0  # shorter tells of a lost device sooner, and gives up on one that only stalls
 
 
 def _sounddevice() -> ModuleType:

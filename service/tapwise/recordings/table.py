@@ -7,6 +7,7 @@ from itertools import chain
 
 import numpy as np
 
+# Memory against the cost of each call.
 BLOCK_ROWS = 16_384
 _LISTED = 6
 # SCPI instruments write 9.9e37 for "over range" and 9.91e37 for "not a number".

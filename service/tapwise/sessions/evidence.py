@@ -24,6 +24,7 @@ from tapwise_client.wire import Block
 
 _log = logging.getLogger("tapwise.sessions")
 _INDEX = "index"
+# The open page is stored in parts of this size. Smaller ones rewrite fewer bytes, in more pieces.
 _PART_SAMPLES = 256
 # A stream that keeps moving writes its evidence at this rate at the most, after a first burst. So a crash
 # leaves a hole of some seconds in a fast stream's evidence, and none in a slow one's.

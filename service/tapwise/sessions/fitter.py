@@ -24,7 +24,10 @@ from .errors import Refusal
 from .session import Session
 
 _FEWEST_SAMPLES = 64
+# Of models already fitted: memory against fitting again.
 _CACHE_BYTES = 32 << 20
+# An idle process is kept this long: its memory against the wait for a new one. A fit is killed after the
+# second.
 _IDLE_S, _LONGEST_FIT_S = 120.0, 120.0
 # While a producer streams, a model stays good for so long, unless this share of its span is new.
 _FRESH_S, _FRESH_SHARE, _FRESH_SAMPLES = 2.0, 1 / 64, 512

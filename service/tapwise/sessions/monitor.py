@@ -19,13 +19,16 @@ from tapwise_client.wire import Array
 from .recent_samples import RecentSamples
 from .record import Json
 
+# What the checks see. More find fainter faults, but cost each session memory and are slower to clear.
 _WINDOW_SAMPLES = 16_384
 _WINDOW_VALUES = 8 * _WINDOW_SAMPLES  # over all inputs
 _IDLE_WINDOW_SAMPLES = 1024
+# The span of the statistics: longer is steadier, and slower to show a change.
 _LEVELS_SECONDS, _LEVELS_FEWEST_SAMPLES = 0.25, 128
 _LEVELS_SAMPLES_WITH_NO_RATE = 1024
 _HISTORY_POINTS, _POINT_SECONDS = 160, 0.35
 _RATE_SECONDS = 2.0
+# A change of ERLE this large brings the next search for faults forward. Less would search more often.
 _LEAP_DB, _LEAPT_S = 8.0, 5.0
 _LEVELS = ("update_rate", "error_power", "erle_db")
 

@@ -18,9 +18,13 @@ from .session import Session
 _log = logging.getLogger("tapwise.sessions")
 # A round takes longer with many sessions. They are tended some together, while the code is in the caches.
 _TEND_S, _TEND_EACH_S, _LONGEST_TEND_S, _TOGETHER = 0.2, 0.004, 0.8, 10
+# Shorter keeps lifetimes more exactly, and asks the store more often.
 _SWEEP_S = 1.0
 _QUIET_S = 3.0  # with no samples for this long, a session gives up most of its window
+# Between searches for faults: at least the first, and the second for each stream past a few. Fresher warnings
+# against time for the streams.
 _WARNINGS_S, _WARNINGS_EACH_S, _FEW = 1.5, 0.6, 3
+# Samples wait at most this long for the change watch. Longer makes larger, cheaper batches, and later events.
 _WATCH_LAG_S = 1.25
 # A streaming session's model is kept for its history from this age on. Such fits take a tenth of the time at
 # most.

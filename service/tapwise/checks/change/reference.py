@@ -26,15 +26,16 @@ LEAST_CHANGE = 0.025
 SURE = 8.0
 _PARTS, _FEWEST_PARTS = 16, 6  # in which the evidence is weighed, and over which it must be spread
 _MOST_UNKNOWNS = 1100  # a test then takes about a quarter of a second
+# Taps before the filter's first. More follow a delay that shrinks further, and each is an unknown.
 _DELAY_MARGIN = 16
 _CORRECTION = 64  # taps, when the response is too long to solve for
 _REPEATS, _TAIL = 0.4, 4.0  # a correlation at long lags; times the error's share of the output
 _RELATED = 8.0  # in roots of the number of unknowns: how far beyond chance x must explain d
 _NO_LAG = 0.05  # of the response's size
+# Of samples, kept as the reference. More cover more kinds of drive, and enlarge what is stored.
 _MOST_STRETCHES = 3
-_LOST = (
-    0.1  # of the gain: with less left, the fault is the sensor's, and the checks of the signals tell of it
-)
+# Of the gain: with less left, the fault is the sensor's, and the checks of the signals tell of it.
+_LOST = 0.1
 
 
 class Shape(NamedTuple):
@@ -91,7 +92,7 @@ class Stretch(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    sureness: float  # in standard deviations
+    sureness: float  # the test statistic, in standard deviations
     plain_sureness: float  # if the errors were noise alone
     size: float  # as a share of the output's rms
     lost: bool  # x no longer reaches d

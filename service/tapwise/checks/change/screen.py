@@ -4,9 +4,11 @@ import numpy as np
 
 _SHORT, _LONG = 4, 32  # frames
 _SPANS = np.array([[_SHORT], [_LONG]])
-# In standard deviations. A false cue costs one exact test, of some milliseconds.
+# A cue is a provisional alarm, at this many standard deviations. A false one costs one exact test,
+# of some milliseconds.
 _CUE = 5.5
-# Of the prediction's rms: a likeness that has moved less is not worth a test, however sure it is.
+# Of the prediction's rms: a likeness (the error's regression on the prediction) that has moved less is not
+# worth a test, however sure it is.
 _LEAST_SHIFT = 0.015
 
 # A frame's sums: of the error's power; its products with the prediction and with that one's slope; their

@@ -11,10 +11,13 @@ from .reference import Reference, Shape
 from .screen import Screen, sums_of
 
 # All in frames, which are 256 samples for 64 to 128 taps.
+# The training span of a baseline. A longer one predicts better, and comes later.
 _LESSON = 16
 # After a cue: when each test is made, and how far back it looks. The third starts afresh, as the change may
 # have come after the cue. The last two find what is faint.
 _TESTS = ((7, 7), (9, 9), (16, 9), (23, 16), (39, 32))
+# The most that are screened at once; and the longest wait between tries at a baseline, which trades the cost
+# of a stream with no system in it against how soon one that appears is learned.
 _BATCH, _LONGEST_WAIT = 64, 256
 # A change lasts. So a fast stream is first probed: this many frames in every so many, after one for their
 # past.

@@ -10,6 +10,7 @@ from ..noise import Noise
 from ..record import Run
 from ..system import delayed, through
 
+# Higher sharpens the correlation under a coloured x, and takes more samples to estimate.
 _WHITENING_ORDER = 32
 _LAG_RATIO = 2.0  # between the time constants that are tried
 SIGNIFICANT = 5.0  # standard deviations: chance passes this once in two million lags

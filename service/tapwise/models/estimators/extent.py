@@ -13,7 +13,9 @@ _BREAK_EVEN = 2.0
 _SIGNIFICANT = 45.0
 _BLOW_SHARE = 0.02  # of the record, for which x is away from its rest
 _HELD_SHARE = 0.98  # of the samples: an x that repeats so many is made of steps
+# The most lags tried when x is made of steps. More reach a later response, with few steps to judge it by.
 _AFTER_STEPS = 256
+# Of the spectrum that whitens a signal. More follow its colour more closely, and each is noisier.
 _BANDS = 512
 _LOADING = 1e-4  # bands 40 dB down are not raised further
 _MEDIAN_OF_SQUARES = 0.455, 0.693  # over their mean, for real and for complex Gaussians

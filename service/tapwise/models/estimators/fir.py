@@ -21,6 +21,7 @@ from .offsets import offset_columns, with_offsets
 
 MOST_TAPS = 320  # over all inputs: the work grows with the cube
 _CHUNK = 4096
+# Of the prior's cost, in the search for its hyperparameters: their precision against time.
 _EVALUATIONS = 70
 _SPARSE_SHARE = 0.25  # of the taps: with more, a response is not sparse
 

@@ -22,6 +22,7 @@ from .offsets import with_offsets
 _FIRST_RIDGE = 1e-5  # of the energy of x
 _ROUNDS = (8, 30)  # steps before the prior is known, and after
 _SETTLED = 2e-4  # a step that takes a smaller share off the squares ends a round
+# Of the taps' envelope. More follow the decay more closely, and each is noisier.
 _ENVELOPE_POINTS = 64
 
 

@@ -36,20 +36,22 @@ from ..system import (
 _WHITE = Noise.white()
 _SETTLED = 0.05  # in −2·log(likelihood): a step that promises less is not worth taking
 _STALE = 3.0  # in the same: a new model of the noise that gains less calls for no new fit
+# Rounds of fitting the system and the noise model in turn: convergence against time.
 _COLOURINGS = 4
 _CREEP = 0.05  # of what a fit lacks: a step that promises less will not make it up
+# Levenberg–Marquardt's, in the order tried: from the Gauss–Newton step to a short, safe one.
 _DAMPINGS = (1e-9, 1e-4, 1e-2, 1.0, 30.0)
 _DECAYED = 80  # time constants after which a transient is gone
 _INTEGRATOR_ODDS = 3.0  # in −2·log(likelihood): an integrator wins a tie with a pole that the data puts at 1
 # But unless the slowest swings grow by this much when they halve in frequency, it only mimics a drift.
 _SUMMING, _DRIFT_ODDS = 1.7, 30.0
 _UNDAMPED_ODDS = 5.0  # against a pole that outlasts the record: it can mimic any hum or drift
-_HUM, _NEVER = (
-    0.05,
-    100.0,
-)  # a starting state that decays by less over the record is hum, and no part of the plant
+# A starting state that decays by less over the record is hum, and no part of the plant.
+_HUM, _NEVER = 0.05, 100.0
+# The finite difference for error bars, in standard deviations: curvature above it, rounding below.
 _NUDGE = 1e-4
 _SURE_DELAY = 0.2  # samples, as a standard deviation
+# Of the noise model for error bars. Higher follows sharper colour, and is noisier.
 _SPREAD_NOISE_ORDER = 32
 
 

@@ -13,7 +13,9 @@ from .delays import first_order, onsets
 from .extent import most_lags, span_of
 from .pole_zero import Effort, Shape, estimate, shape_of
 
+# Numbers of poles, in the order tried. The steps widen to save time, since a pair makes a resonance.
 _ORDERS = (1, 2, 3, 4, 6, 8, 10, 12, 14, 16)
+# Fewer would let a short record have a richer model, which then fits its noise.
 _SAMPLES_PER_UNKNOWN = 5
 _SPARE_TERMS = 5  # beyond the poles; more are the taps' business
 _SMALL = 0.1
@@ -22,7 +24,9 @@ _TRENDING = 0.8  # of the variance of d, left once a straight line is taken out
 _PATIENCE = 2
 _ROUGH = 0.1  # with this share of d still unexplained, it is more patient
 _WANDERING = 8.0  # errors that stay alike for so many samples
+# Steiglitz–McBride and Levenberg–Marquardt iterations for each shape: a closer fit against more shapes tried.
 _RELOCATIONS, _STEPS = 4, 6
+# Moves to a neighbouring shape, and how far past its budget they may run: a better shape against time.
 _MOST_MOVES, _OVERTIME = 40, 1.15
 # A pole this slow, in lengths of the longest run, may be an integrator.
 _SLOW = 0.1

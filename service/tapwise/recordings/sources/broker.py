@@ -13,6 +13,7 @@ from tapwise.recordings.table import Notice, RecordingError, quoted
 
 _KEEPALIVE_S = 5  # a link that died in silence is noticed within twice this
 _RETRY_S = (0.25, 4.0)  # the first wait, and the longest
+# Longer suits a slow broker, and delays the news of an absent one.
 _ANSWER_S = 10.0
 _LONGEST_MESSAGE = 1 << 20
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from tapwise.recordings.sources.feed import Losses
 
+# Intervals from which a topic's pace is judged. More are steadier, and slower to follow a change.
 _RECENT, _FEWEST_INTERVALS = 64, 8
 # A silence is a gap if it is so many times as long as nine in ten of the signal's intervals.
 _GAP_IN_D, _GAP_IN_X = 3.0, 5.0

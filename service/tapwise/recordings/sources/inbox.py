@@ -10,10 +10,11 @@ from tapwise.recordings.sources.feed import Losses, Notify
 from tapwise.recordings.table import Notice, RecordingError
 
 T = TypeVar("T")
+# Memory against the length of a server's absence that loses nothing.
 MOST_BYTES = 64 << 20
 _ITEM_BYTES = 100  # what Python adds to each
 _BATCH = 4096
-_SILENT_S = 10.0
+_SILENT_S = 10.0  # shorter points out a wrong topic or port sooner, and troubles more slow instruments
 
 
 @dataclass

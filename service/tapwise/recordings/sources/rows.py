@@ -11,7 +11,9 @@ from tapwise.recordings.sources.feed import Feed, Losses, Notify
 from tapwise.recordings.sources.seams import Seams
 from tapwise.recordings.table import Block, Notice, RecordingError, counted
 
+# Bad rows in a row that may still be a footer. More delay the news of damage.
 _LONGEST_FOOTER = 100
+# Of a measured rate, to a round figure. More would hide a clock that is really off.
 _MOST_ROUNDING = 0.03
 _NO_READING = re.compile(r"[-+]?(nan|inf(inity)?|ovf|null|none|#?n/?a|-*)", re.I)
 _GOOD, _HOLE, _DAMAGED = range(3)

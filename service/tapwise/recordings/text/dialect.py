@@ -9,6 +9,7 @@ from tapwise.recordings.text.cells import EMPTY, NUMBER, STAMP, TEXT, shape
 
 SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
+# That each separator is tried on: sureness against time.
 _SAMPLE_LINES = 200
 _PADDING = " \t\r\n\f\0\x1a\ufeff\xa0"
 # The Arduino serial monitor puts "12:00:01.250 -> " before each line, and its plotter takes "name:value".

@@ -11,6 +11,7 @@ from tapwise.recordings.text.header import title_cells
 from tapwise.recordings.titles import names_runs
 
 _HEADING_ROWS = 5
+# Rows in a run, on average. Lower finds shorter runs, and takes more columns of words for a run's label.
 _SHORTEST_RUN = 16
 
 

@@ -24,6 +24,7 @@ class _Tier(NamedTuple):
         return f"{kind}/{self.step_s}/{int(moment // self.step_s) % self.places}."
 
 
+# An hour, a day and a month. Finer steps show more of the past, and take more of the store.
 _STATISTICS = (_Tier(10, 360), _Tier(300, 288), _Tier(_HOUR, 32 * 24))
 _MODELS = (_Tier(300, 12), _Tier(_HOUR, 24), _Tier(_DAY, 32))
 # Warnings that come and go have a ring of their own, so that they never push out a change.

@@ -15,7 +15,7 @@ from tapwise.filters import Filter
 _INLINE_VALUES, _FAST_VALUES = 1 << 18, 1 << 13  # about a millisecond of screening; enough for a probe
 _MOST_WAITING = 1 << 20  # beyond which the stream waits for the watch
 _PIECE = 1 << 16  # samples
-_GATHER_S = 0.05
+_GATHER_S = 0.05  # longer makes fewer looks at a fast stream, and notices a change later
 
 
 class Feed:

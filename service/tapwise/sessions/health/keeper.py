@@ -29,6 +29,8 @@ _LONGEST_WORDING_S = 30.0
 _MOST_UNTOLD = 8
 # A warning that has come this often within that time stays told, until it has been away for as long.
 _FLAPS, _FLAPS_S = 4, 600.0
+# Between points for the chronicle: detail against writes. And the pause after which the watch takes up what
+# waits.
 _POINT_S, _PAUSE_S = 2.5, 0.5
 
 

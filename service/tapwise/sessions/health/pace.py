@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+# Samples are overdue after this many usual gaps, and so many seconds at least. Lower tells of a silence
+# sooner, and more often of one that is only a delay.
 _TIMES_USUAL = 4.0
 _LEAST_S = 3.0
 # Until a rhythm shows, only an attached producer can be overdue: by this, or by the length of its blocks.
