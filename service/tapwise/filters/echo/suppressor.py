@@ -2,7 +2,7 @@
 
 The linear filter leaves its own misadjustment, the tail beyond it, a loudspeaker's distortion, and all of an
 echo that it has not learned yet. A small recurrent network tells that from a near-end voice, band by band.
-While it hears no echo, and while the far end is silent, nothing is taken out at all.
+While it hears no echo, and while the far end is silent or an idle line, nothing is taken out at all.
 """
 
 import math
@@ -14,7 +14,7 @@ from ..compiler import helper, inlined
 from ..fft import irfft, power, rfft
 from ..samples import LARGEST
 from . import network
-from .clues import new_clues
+from .clues import is_idle, new_clues
 from .comfort import Comfort, listen, new_comfort, take_out
 from .features import BANDS, ECHO, ERROR, MIC, Features, describe, new_features, ripple
 from .layout import TINY, Layout, copy, scalars
@@ -198,7 +198,8 @@ def suppress(state: Suppressor, doubt: np.ndarray, frames: int, muted: bool, unt
     listen(state.comfort, state.powers, state.by_bin)
     for i in range(frame):
         state.removed[i], state.removed[frame + i] = state.removed[frame + i], 0.0
-    talk, echo = _ramp(heard[network.TALK], _TALK), _ramp(heard[network.ECHO], _ECHO)
+    talk = _ramp(heard[network.TALK], _TALK)
+    echo = 0.0 if is_idle(state.clues) else _ramp(heard[network.ECHO], _ECHO)
     _remove_offset(state, echo, until_silent)
     if until_silent <= 0 or echo == 0:
         return
