@@ -46,6 +46,7 @@ def fit(args, paths):
             judged = fitting.judge(model, unseen).numpy()
             print(f"Step {step}: losses {np.mean(recent, 0).round(3)}, unseen {judged.round(3)}", flush=True)
             recent.clear()
+            np.save(args.output, model.export(), allow_pickle=False)  # in case it is stopped
     np.save(args.output, model.export(), allow_pickle=False)
 
 
@@ -61,7 +62,7 @@ def main():
         "--calls-in", type=Path, required=True, help="a folder to keep the calls in, 1.8 MB each"
     )
     parser.add_argument("--calls", type=int, default=4900)
-    parser.add_argument("--steps", type=int, default=12000)
+    parser.add_argument("--steps", type=int, default=9000)
     parser.add_argument("--output", type=Path, default=network.WEIGHTS)
     args = parser.parse_args()
     voices, rooms = sorted(args.voices.glob("*.flac")), sorted(args.rooms.glob("*.wav"))

@@ -46,7 +46,7 @@ class Network(nn.Module):
         out = self.last(torch.cat(hidden, -1))
         own = features[..., : PER_BAND * BANDS].unflatten(-1, (PER_BAND, BANDS))
         gains = out[..., :BANDS] + (out[..., network.SLOPES : network.TALK, None] * own).sum(-2)
-        return torch.cat([gains, out[..., BANDS:]], -1).float(), torch.stack(after).detach().float()
+        return torch.cat([gains, out[..., BANDS:]], -1), torch.stack(after).detach()
 
     def export(self):
         """The weights as the kernel reads them."""
@@ -95,7 +95,7 @@ class Calls:
             self.pieces[call * self.per_call + place] for call, place in zip(calls, places, strict=True)
         ]
         told, powers, answers = (torch.stack(column, 1) for column in zip(*chosen, strict=True))
-        return told.bfloat16().mul_(1 / 32), powers.float().exp2_(), answers.float()
+        return told.float().mul_(1 / 32), powers.float().exp2_(), answers.float()
 
 
 def _loudness(power):
@@ -128,8 +128,7 @@ def losses(logits, powers, answers):
 
 def _step(model, calls, which, places, state):
     told, powers, answers = calls.batch(which, places)
-    with torch.autocast("cpu", torch.bfloat16):
-        logits, state = model(told, state)
+    logits, state = model(told, state)
     return losses(logits, powers, answers), state
 
 
