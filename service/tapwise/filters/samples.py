@@ -14,7 +14,8 @@ FLOAT64_MAX = float(np.finfo(np.float64).max)
 REAL, COMPLEX = np.dtype(np.float64), np.dtype(np.complex128)
 _INT16 = np.dtype(np.int16)
 _FLOAT32 = np.dtype(np.float32)
-_NARROW = {np.dtype(kind) for kind in (np.float32, np.int16, np.complex64)}
+# The errors of 16- and 32-bit samples must fit in 32 bits, since they travel so.
+NARROW = {np.dtype(kind) for kind in (np.float32, np.int16, np.complex64)}
 
 
 def as_numbers(value: Any, name: str, dtype: np.dtype, code: str) -> np.ndarray:
@@ -58,7 +59,7 @@ def as_block(x: Any, d: Any, inputs: int, dtype: np.dtype) -> tuple[np.ndarray, 
         raise FilterError("bad_block", f"x must have shape ({inputs}, n), a row per input, not {x.shape}")
     if x.shape[1] != len(d):
         raise FilterError("bad_block", f"x has {x.shape[1]} samples and d has {len(d)}: lengths must match")
-    return _widen(x, dtype), _widen(d, dtype), FLOAT32_MAX if d.dtype in _NARROW else FLOAT64_MAX
+    return _widen(x, dtype), _widen(d, dtype), FLOAT32_MAX if d.dtype in NARROW else FLOAT64_MAX
 
 
 def _usable(samples: np.ndarray) -> np.ndarray:

@@ -10,12 +10,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from tapwise.filters import Filter, FilterError, FilterState
+from tapwise.filters.samples import NARROW
 from tapwise_client.wire import Block, Result
 
 from .errors import Refusal
 
-# The errors of 16- and 32-bit samples travel as 32-bit ones.
-_NARROW = {np.dtype(np.int16), np.dtype(np.float32), np.dtype(np.complex64)}
 # An update looks this far past the taps, through the filter that whitens its signals.
 _WHITENED = 8
 
@@ -98,7 +97,7 @@ class Timeline:
         acked = result.start if block.acked is None else block.acked
         if acked > self.acked:
             self.acked = acked
-        if block.d.dtype in _NARROW:
+        if block.d.dtype in NARROW:
             result.error = result.error.astype(np.complex64 if result.error.dtype.kind == "c" else np.float32)
         return result
 

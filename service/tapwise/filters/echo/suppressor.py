@@ -2,7 +2,7 @@
 
 The linear filter leaves its own misadjustment, the tail beyond it, a loudspeaker's distortion, and all of an
 echo that it has not learned yet. A small recurrent network tells that from a near-end voice, band by band.
-While it hears no echo, and while the far end is silent or an idle line, nothing is taken out at all.
+While it hears no echo, and while the far end is silent, nothing is taken out at all.
 """
 
 import math
@@ -34,6 +34,8 @@ _SNAP = 0.06
 # The network's belief in a talker, and in an echo, from where it starts to count to where it counts in full.
 # Higher for the talker leaks less echo, and clips more of a soft first syllable.
 _TALK, _ECHO = (0.05, 0.4), (0.15, 0.4)
+# An idle line has hardly any echo, so it takes more belief. Higher lets more of a steady first vowel through.
+_ECHO_OF_IDLE = (0.8, 0.95)
 # Comfort noise has this share of the background's power, alone and under a voice. More keeps the background
 # steadier, and muddies the voice.
 _COMFORT_ALONE, _COMFORT_TALK = 0.65, 0.3
@@ -199,7 +201,7 @@ def suppress(state: Suppressor, doubt: np.ndarray, frames: int, muted: bool, unt
     for i in range(frame):
         state.removed[i], state.removed[frame + i] = state.removed[frame + i], 0.0
     talk = _ramp(heard[network.TALK], _TALK)
-    echo = 0.0 if is_idle(state.clues) else _ramp(heard[network.ECHO], _ECHO)
+    echo = _ramp(heard[network.ECHO], _ECHO_OF_IDLE if is_idle(state.clues) else _ECHO)
     _remove_offset(state, echo, until_silent)
     if until_silent <= 0 or echo == 0:
         return
