@@ -149,6 +149,11 @@ def test_a_weaker_arrival_long_before_the_strongest_is_kept():
     assert last_second_db(mic, ours.linear(far, mic, 8000)) > 25
 
 
+def test_a_real_call_with_no_echo_keeps_its_first_word():
+    far, mic, _ = calls.read(recording("."), "0e9a_nearend")
+    assert ratio_db(mic, ours.suppressed(far, mic, RATE) - mic + 1e-9) > 30
+
+
 def test_without_an_echo_the_near_end_is_left_alone():
     far, voice = studio(0).far, studio(0).speech(1)
     assert ratio_db(voice, ours.suppressed(far, voice, RATE) - voice + 1e-9) > 20

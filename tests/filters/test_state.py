@@ -92,7 +92,7 @@ def test_fuzzed_documents():
 @pytest.mark.parametrize(
     ("damage", "code", "words"),
     [
-        (lambda state: state.update(format=3), "newer_format", "upgrade"),
+        (lambda state: state.update(format=state["format"] + 1), "newer_format", "upgrade"),
         (lambda state: state.pop("position"), "bad_state", "position"),
         (lambda state: state["arrays"].pop("weights"), "bad_state", "'weights' is missing"),
         (lambda state: state["arrays"]["weights"].update(shape=[5]), "bad_state", "'weights'.*shape"),

@@ -18,31 +18,10 @@ _LOUD_FADE, _PEAK_FADE = 0.998, 0.9999
 _AT_PEAK = 0.98
 # Frames of a loud far end after which the call is no longer young.
 _YOUNG = 200.0
-# An idle line hisses evenly. It has played once a frame's power is this factor off its usual, which is
-# followed at this rate after so many frames to settle. A larger factor spares a rougher hiss, and lets more
-# of a first word's echo through.
-_UNEVEN, _USUAL_RATE, _SETTLING = 5.0, 0.05, 4
 
 
 def new_clues() -> np.ndarray:
-    return scalars(loudness=0, sharpness=0, peak=0, age=0, usual=0, sounding=0, played=0)
-
-
-@inlined
-def is_idle(state: np.ndarray) -> bool:
-    """Whether the far end has only hissed so far, and no echo of that has shown."""
-    return not state[0].played
-
-
-@inlined
-def _follow_line(state: np.ndarray, power: float) -> None:
-    now = state[0]
-    now.sounding = min(now.sounding + 1, _SETTLING + 1) if power > 2 * TINY else 0
-    if now.sounding <= _SETTLING:
-        now.usual = power
-    elif not now.usual / _UNEVEN < power < now.usual * _UNEVEN:
-        now.played = 1
-    now.usual += _USUAL_RATE * (power - now.usual)
+    return scalars(loudness=0, sharpness=0, peak=0, age=0)
 
 
 @inlined
@@ -70,9 +49,6 @@ def gather(
         played = far.history[channel, start % far.history.shape[1] :]
         for i in range(1, frame):
             sent, sharp = sent + played[i] ** 2, sharp + (played[i] - played[i - 1]) ** 2
-    _follow_line(state, sharp)
-    if search.now[0].found:
-        now.played = 1
     if sent > 30 * now.loudness:  # All before was only noise.
         now.age = 0
     now.loudness, now.sharpness = max(_LOUD_FADE * now.loudness, sent), max(_LOUD_FADE * now.sharpness, sharp)

@@ -25,8 +25,8 @@ from .suppressor import Suppressor, exchange, is_finite, new_suppressor, suppres
 ADAPT, SUPPRESS, REPLAY = 1, 2, 4
 # Why a run ends.
 DONE, ECHO_SEEN, UNSOUND = range(3)
-# With less than this share of the microphone's power left, the echo is in hand.
-_CANCELLING = 0.1
+# With less than these shares of the microphone's power left, there is an echo, and it is in hand.
+_REMOVING, _CANCELLING = 0.5, 0.1
 # An estimate within this factor of the largest error allowed is no estimate of anything.
 _HEADROOM = 1000.0
 
@@ -196,7 +196,8 @@ def _run(
         if mode & SUPPRESS:
             told = suppressor.features.values
             gather(suppressor.clues, told, far, pair, search, near.guard, now.gain, mic, start)
-            suppress(suppressor, steady.doubt, frames, now.muted != 0, frames_until_silent(far))
+            shown = search.now[0].found != 0 or share_left(near.guard) < _REMOVING
+            suppress(suppressor, steady.doubt, frames, now.muted != 0, shown, frames_until_silent(far))
         if not (_is_sound(near, pair, drift) and is_finite(suppressor)):
             return position, updates, UNSOUND
         if seen and mode & ADAPT:

@@ -14,7 +14,7 @@ from ..compiler import helper, inlined
 from ..fft import irfft, power, rfft
 from ..samples import LARGEST
 from . import network
-from .clues import is_idle, new_clues
+from .clues import new_clues
 from .comfort import Comfort, listen, new_comfort, take_out
 from .features import BANDS, ECHO, ERROR, MIC, Features, describe, new_features, ripple
 from .layout import TINY, Layout, copy, scalars
@@ -34,8 +34,12 @@ _SNAP = 0.06
 # The network's belief in a talker, and in an echo, from where it starts to count to where it counts in full.
 # Higher for the talker leaks less echo, and clips more of a soft first syllable.
 _TALK, _ECHO = (0.05, 0.4), (0.15, 0.4)
-# An idle line has hardly any echo, so it takes more belief. Higher lets more of a steady first vowel through.
-_ECHO_OF_IDLE = (0.8, 0.95)
+# A call may have no echo at all, as on a headset, so it takes more belief until one is confirmed. Higher spares
+# more of the first word there, and lets more of a first echo through.
+_UNCONFIRMED_ECHO = (0.8, 0.95)
+# To confirm an echo, the search or the filter must show it, and the belief's mean, at this rate a frame, must
+# reach this. Either alone is sometimes fooled.
+_BELIEF_RATE, _CONFIRMING = 0.04, 0.8
 # Comfort noise has this share of the background's power, alone and under a voice. More keeps the background
 # steadier, and muddies the voice.
 _COMFORT_ALONE, _COMFORT_TALK = 0.65, 0.3
@@ -47,7 +51,7 @@ class Suppressor(NamedTuple):
     signals: np.ndarray  # (3 + channels, span): the error, the echo's estimate, the microphone, the far end
     removed: np.ndarray  # (2 frames): what is taken from the error, overlapped and added
     # The microphone's `offset`, the `frames` that it is the mean of, and the `share` of it that is taken out
-    # for so many frames of `hold`.
+    # for so many frames of `hold`; the network's mean `belief` in an echo, and whether one is `confirmed`.
     now: np.ndarray
     features: Features
     clues: np.ndarray
@@ -81,7 +85,7 @@ def new_suppressor(layout: Layout) -> Suppressor:
     return Suppressor(
         signals=np.zeros((_FAR + layout.channels, span)),
         removed=np.zeros(2 * frame),
-        now=scalars(offset=0, frames=0, share=0, hold=0),
+        now=scalars(offset=0, frames=0, share=0, hold=0, belief=0, confirmed=0),
         features=features,
         clues=new_clues(),
         network=new_network(),
@@ -182,11 +186,24 @@ def _remove_offset(state: Suppressor, echo: float, until_silent: float) -> None:
         state.removed[i] += now.share * now.offset * window[i] * state.synthesis[i]
 
 
+@inlined
+def _weigh_echo(state: Suppressor, shown: bool) -> float:
+    """How far the gains count, from 0 to 1."""
+    now, belief = state.now[0], state.network.out[network.ECHO]
+    now.belief += _BELIEF_RATE * (belief - now.belief) + TINY
+    if shown and now.belief > _CONFIRMING:
+        now.confirmed = 1
+    return _ramp(belief, _ECHO if now.confirmed else _UNCONFIRMED_ECHO)
+
+
 @helper
-def suppress(state: Suppressor, doubt: np.ndarray, frames: int, muted: bool, until_silent: float) -> None:
+def suppress(
+    state: Suppressor, doubt: np.ndarray, frames: int, muted: bool, shown: bool, until_silent: float
+) -> None:
     """Take in the frame that ends `signals`, and make `removed` ready for the frame before it.
 
-    Unless it plays again, the far end will have left the filters' span after `until_silent` frames.
+    `shown` says that the rest of the canceller has signs of an echo. Unless it plays again, the far end will
+    have left the filters' span after `until_silent` frames.
     """
     frame, error, heard = len(state.removed) // 2, state.spectra[ERROR], state.network.out
     _transform(state, muted)
@@ -200,9 +217,8 @@ def suppress(state: Suppressor, doubt: np.ndarray, frames: int, muted: bool, unt
     listen(state.comfort, state.powers, state.by_bin)
     for i in range(frame):
         state.removed[i], state.removed[frame + i] = state.removed[frame + i], 0.0
-    talk = _ramp(heard[network.TALK], _TALK)
-    echo = _ramp(heard[network.ECHO], _ECHO_OF_IDLE if is_idle(state.clues) else _ECHO)
-    _remove_offset(state, echo, until_silent)
+    talk, echo = _ramp(heard[network.TALK], _TALK), _weigh_echo(state, shown)
+    _remove_offset(state, echo if state.now[0].confirmed else 0.0, until_silent)
     if until_silent <= 0 or echo == 0:
         return
     _choose_gains(state, talk, echo)
