@@ -8,12 +8,16 @@ error's, Ψ the error's recent power and c its weight as measurement noise:
 A near-end talker raises Ψ in the very frame in which they start, which is what holds the weights still.
 """
 
+from collections.abc import Callable
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
 from ..compiler import helper
 from ..fft import irfft, power, rfft, scaled
+from ..vectors import LANES, Vector, vector_step
 from .far_end import FarEnd, slot_of
 from .layout import TINY, Layout, scalars
 
@@ -43,6 +47,8 @@ class Kalman(NamedTuple):
     echo_power: np.ndarray  # |Σp W·X|²
     doubt: np.ndarray  # Σp P|X|²
     inverse: np.ndarray  # G / P
+    steps: np.ndarray
+    certainty: np.ndarray
     work: np.ndarray
 
 
@@ -61,25 +67,52 @@ def new_kalman(layout: Layout) -> Kalman:
         echo_power=np.zeros(layout.bins),
         doubt=np.zeros(layout.bins),
         inverse=np.zeros(layout.bins),
+        steps=np.zeros((2, layout.bins), complex),
+        certainty=np.zeros(layout.bins),
         work=np.zeros(2 * layout.frame),
     )
 
 
-@helper
-def _add_products(rows: np.ndarray, ring: np.ndarray, newest: int, first: int, total: np.ndarray) -> None:
-    """Four partitions a pass, since storing the total is most of the work."""
-    partitions = len(rows)
-    rest = partitions - (partitions - first) % 4
-    for p in range(first, rest, 4):
-        a, b, c, d = rows[p], rows[p + 1], rows[p + 2], rows[p + 3]
-        u, v = ring[slot_of(newest, p, partitions)], ring[slot_of(newest, p + 1, partitions)]
-        w, x = ring[slot_of(newest, p + 2, partitions)], ring[slot_of(newest, p + 3, partitions)]
-        for k in range(len(total)):
-            total[k] += (a[k] * u[k] + b[k] * v[k]) + (c[k] * w[k] + d[k] * x[k])
-    for p in range(rest, partitions):
-        a, u = rows[p], ring[slot_of(newest, p, partitions)]
-        for k in range(len(total)):
-            total[k] += a[k] * u[k]
+def _with_products(total: Vector, *factors: Vector) -> tuple[Vector]:
+    """total + a·u + b·v + …, for the complex factors a, u, b, v, …"""
+    pairs = list(zip(factors[::2], factors[1::2], strict=True))
+    like = reduce(add, (a.times(u) for a, u in pairs))
+    unlike = reduce(add, (a.times(u.swapped()) for a, u in pairs))
+    first = like.picked(lambda i: i + (i & 1) * (like.count - 1), beside=unlike)
+    second = like.picked(lambda i: (i | 1) + (i & 1) * like.count, beside=unlike)
+    return (total + first - second.conjugate(),)
+
+
+def _with_real_products(total: Vector, *factors: Vector) -> tuple[Vector]:
+    return (reduce(add, (a.times(u) for a, u in zip(factors[::2], factors[1::2], strict=True)), total),)
+
+
+def _summing(formula: Callable[..., tuple[Vector]]) -> Callable[..., None]:
+    """A helper that adds each partition's products to a total, whose last bin is one past the vectors."""
+    step, last = vector_step(LANES, formula), vector_step(1, formula)
+
+    @helper
+    def add_products(rows: np.ndarray, ring: np.ndarray, newest: int, first: int, total: np.ndarray) -> None:
+        """Four partitions a pass, since storing the total is most of the work."""
+        partitions, frame = len(rows), len(total) - 1
+        rest = partitions - (partitions - first) % 4
+        for p in range(first, rest, 4):
+            u, v = ring[slot_of(newest, p, partitions)], ring[slot_of(newest, p + 1, partitions)]
+            w, x = ring[slot_of(newest, p + 2, partitions)], ring[slot_of(newest, p + 3, partitions)]
+            four = total, rows[p], u, rows[p + 1], v, rows[p + 2], w, rows[p + 3], x
+            for k in range(frame // LANES):
+                step(four, LANES * k, ())
+            last(four, frame, ())
+        for p in range(rest, partitions):
+            one = total, rows[p], ring[slot_of(newest, p, partitions)]
+            for k in range(frame // LANES):
+                step(one, LANES * k, ())
+            last(one, frame, ())
+
+    return add_products
+
+
+_add_products, _add_real_products = _summing(_with_products), _summing(_with_real_products)
 
 
 @helper
@@ -112,7 +145,7 @@ def predict(kalman: Kalman, far: FarEnd, newest: int, wanted: np.ndarray, noise_
     for k in range(bins):
         doubt[k] = 0.0
     for channel in range(channels):
-        _add_products(kalman.variance[channel], far.flat_power[channel], newest, np.int64(0), doubt)
+        _add_real_products(kalman.variance[channel], far.flat_power[channel], newest, np.int64(0), doubt)
     for k in range(bins):
         kalman.noise[k] = _NOISE_KEEP * kalman.noise[k] + (1 - _NOISE_KEEP) * power(kalman.error[k]) + TINY
         beside = doubt[abs(k - 1)] + doubt[frame - abs(frame - k - 1)]
@@ -120,21 +153,51 @@ def predict(kalman: Kalman, far: FarEnd, newest: int, wanted: np.ndarray, noise_
         kalman.inverse[k] = 1 / (_ERROR_SHARE * spread + noise_weight * kalman.noise[k])
 
 
+def _corrected(
+    w: Vector,
+    variance: Vector,
+    x: Vector,
+    x_power: Vector,
+    along: Vector,
+    across: Vector,
+    certainty: Vector,
+    wander: Vector,
+    floor: Vector,
+) -> tuple[Vector, Vector]:
+    """With E·G/P = a + ib, `along` is a − ia and `across` is b + ib, so that conj(X) needs only a swap."""
+    w += (x.times(along) + x.swapped().times(across)).times(variance.doubled())
+    left = variance - variance.times(certainty).times(variance.times(x_power))
+    return w, left + wander.times((w.power() + floor - left).positive_part())
+
+
+_correct_bins, _correct_bin = vector_step(LANES, _corrected), vector_step(1, _corrected)
+
+
 @helper
 def correct(kalman: Kalman, far: FarEnd, newest: int, wander: float, prior: np.ndarray, level: float) -> None:
     """Update W and P. Each frame, P goes `wander` of the way up to |W|² + level·prior[p]."""
     channels, partitions, bins = kalman.weights.shape
-    error, inverse = kalman.error, kalman.inverse
+    along, across, certainty = kalman.steps[0], kalman.steps[1], kalman.certainty
+    for k in range(bins):
+        step = scaled(kalman.error[k], kalman.inverse[k])
+        along[k], across[k] = complex(step.real, -step.real), complex(step.imag, step.imag)
+        certainty[k] = _CERTAINTY * kalman.inverse[k]
     for channel in range(channels):
         for p in range(partitions):
-            slot, floor = slot_of(newest, p, partitions), level * prior[p]
+            slot, factors = slot_of(newest, p, partitions), (wander, level * prior[p])
             w, variance = kalman.weights[channel, p], kalman.variance[channel, p]
-            x = far.flat[channel, slot]
-            for k in range(bins):
-                gain = variance[k] * inverse[k]
-                w[k] = new = w[k] + scaled(x[k].conjugate() * error[k], gain)
-                left = variance[k] * (1 - _CERTAINTY * gain * power(x[k]))
-                variance[k] = left + wander * max(power(new) + floor - left, 0.0)
+            arrays = (
+                w,
+                variance,
+                far.flat[channel, slot],
+                far.flat_power[channel, slot],
+                along,
+                across,
+                certainty,
+            )
+            for k in range(bins // LANES):
+                _correct_bins(arrays, LANES * k, factors)
+            _correct_bin(arrays, bins - 1, factors)
 
 
 @helper

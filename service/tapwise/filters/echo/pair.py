@@ -14,6 +14,7 @@ import numpy as np
 
 from ..compiler import helper
 from ..fft import power, scaled
+from ..vectors import LANES, vector_step
 from .far_end import FarEnd
 from .kalman import Kalman, constrain, correct, new_kalman, predict, set_response
 from .layout import TINY, Layout, scalars
@@ -169,6 +170,9 @@ def _compare(pair: Pair) -> float:
     return total / len(voice)
 
 
+_draw_bins = vector_step(LANES, lambda w, goal, shares: (w + (goal - w).times(shares.doubled()),))
+
+
 @helper
 def _draw(follower: Kalman, leader: Kalman, shares: np.ndarray, doubt: float) -> None:
     """Close each bin's share of the gap in the weights, and raise the variance towards doubt·leader's."""
@@ -184,7 +188,9 @@ def _draw(follower: Kalman, leader: Kalman, shares: np.ndarray, doubt: float) ->
     for channel in range(channels):
         for p in range(partitions):
             w, goal = follower.weights[channel, p, low:], leader.weights[channel, p, low:]
-            for k in range(len(shares)):
+            for k in range(len(shares) // LANES):
+                _draw_bins((w, goal, shares), LANES * k, ())
+            for k in range(len(shares) // LANES * LANES, len(shares)):
                 w[k] += scaled(goal[k] - w[k], shares[k])
             if doubt:
                 variance, wider = follower.variance[channel, p, low:], leader.variance[channel, p, low:]
