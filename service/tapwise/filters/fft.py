@@ -18,6 +18,7 @@ def _bit_reversal(size: int) -> np.ndarray:
 
 # One table after another: _TURNS[n + k] = exp(−πik/n), and _REVERSED[n + k], for k < n.
 _TURNS = np.concatenate([[0], *(np.exp(-1j * np.pi * np.arange(n) / n) for n in _SIZES)])
+_THRICE, _SEPARATING = _TURNS**3, _TURNS / 2j
 _REVERSED = np.concatenate([[0], *map(_bit_reversal, _SIZES)]).astype(np.uint16)
 
 
@@ -34,8 +35,13 @@ def scaled(z: complex, factor: float) -> complex:
 
 def _four(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[Vector, ...]:
     """The transform of four numbers."""
-    lower = (b - d).over_i()
-    return (a + c) + (b + d), (a - c) + lower, (a + c) - (b + d), (a - c) - lower
+    upper, lower = a - c, (b - d).swapped()
+    return (
+        (a + c) + (b + d),
+        upper.plus_parts(lower, 1, -1),
+        (a + c) - (b + d),
+        upper.plus_parts(lower, -1, 1),
+    )
 
 
 def _eight(*values: Vector) -> tuple[Vector, ...]:
@@ -44,25 +50,25 @@ def _eight(*values: Vector) -> tuple[Vector, ...]:
     return *(e + o for e, o in zip(even, odd, strict=True)), *(e - o for e, o in zip(even, odd, strict=True))
 
 
-def _butterfly(a: Vector, b: Vector, c: Vector, d: Vector, once: Vector, twice: Vector) -> tuple[Vector, ...]:
+def _butterfly(a: Vector, b: Vector, c: Vector, d: Vector, *turns: Vector) -> tuple[Vector, ...]:
     """Two radix-2 stages."""
-    b, d = b * twice, d * twice
-    upper, lower = (c + d) * once, ((c - d) * once).over_i()
-    return (a + b) + upper, (a - b) + lower, (a + b) - upper, (a - b) - lower
+    once, twice, thrice = turns
+    return _four(a, c * once, b * twice, d * thrice)
 
 
 def _separate(low: Vector, high: Vector, turn: Vector) -> tuple[Vector, ...]:
     """Bins k and n/2 − k of the real transform, from those of the even and odd samples taken as one."""
-    high = high.reversed().conjugate()
-    even, odd = low + high, ((low - high) * turn).over_i()
-    return (even + odd).parts_times(0.5, 0.5), (even - odd).parts_times(0.5, -0.5).reversed()
+    high = high.reversed()
+    even, odd = low.plus_parts(high, 1, -1), low.plus_parts(high, -1, 1) * turn
+    return odd.plus_parts(even, 0.5, 0.5), odd.plus_parts(even, -0.5, -0.5).parts_times(-1, 1).reversed()
 
 
 def _join(low: Vector, high: Vector, turn: Vector, scale: Vector) -> tuple[Vector, ...]:
-    """Undoes `_separate`, times 2·scale, with k and n/2 − k exchanged."""
-    low, high, scale = low.conjugate(), high.reversed(), scale.doubled()
-    even, odd = low + high, ((low - high) * turn).over_i()
-    return (even - odd).times(scale), (even + odd).times(scale.conjugate()).reversed()
+    """Undoes `_separate`, times `scale`, with k and n/2 − k exchanged."""
+    high, scale = high.reversed(), scale.doubled()
+    even, odd = high.plus_parts(low, 1, -1), high.plus_parts(low, -1, 1) * turn
+    less, more = odd.plus_parts(even, 0.5, 0.5), odd.plus_parts(even, -0.5, -0.5)
+    return less.times(scale), more.times(scale.parts_times(-1, 1)).reversed()
 
 
 _first_fours, _first_eights = transposing_step(2, 4, _four), transposing_step(2, 8, _eight)
@@ -88,8 +94,8 @@ def _transform(source: np.ndarray, z: np.ndarray) -> None:
         while k < span:
             a = k
             while a < size:
-                places = a, a + span, a + 2 * span, a + 3 * span, 2 * span + k, span + k
-                _butterflies((z, z, z, z, _TURNS, _TURNS), places, ())
+                places = a, a + span, a + 2 * span, a + 3 * span, 2 * span + k, span + k, 2 * span + k
+                _butterflies((z, z, z, z, _TURNS, _TURNS, _THRICE), places, ())
                 a += 4 * span
             k += LANES
         span *= 4
@@ -103,7 +109,7 @@ def rfft(samples: np.ndarray, spectrum: np.ndarray) -> None:
     first = spectrum[0]
     spectrum[0], spectrum[half] = first.real + first.imag, first.real - first.imag
     for k in range(1, half // 2, LANES):
-        _separate_bins((spectrum, spectrum, _TURNS), (k, half - k - (LANES - 1), half + k), ())
+        _separate_bins((spectrum, spectrum, _SEPARATING), (k, half - k - (LANES - 1), half + k), ())
 
 
 @helper
@@ -111,8 +117,8 @@ def irfft(spectrum: np.ndarray, samples: np.ndarray) -> None:
     """Write the n samples whose first n/2 + 1 bins are given. `spectrum` is used up."""
     half = len(samples) // 2
     # The inverse is the forward transform of the bins in reverse order.
-    first, last, scale = spectrum[0].real, spectrum[half].real, 0.5 / half
+    first, last, scale = spectrum[0].real, spectrum[half].real, 1 / half
     for k in range(1, half // 2, LANES):
-        _join_bins((spectrum, spectrum, _TURNS), (k, half - k - (LANES - 1), half + k), (scale,))
-    spectrum[0] = complex((first + last) * scale, (first - last) * scale)
+        _join_bins((spectrum, spectrum, _SEPARATING), (k, half - k - (LANES - 1), half + k), (scale,))
+    spectrum[0] = scaled(complex(first + last, first - last), scale / 2)
     _transform(spectrum, samples.view(np.complex128))

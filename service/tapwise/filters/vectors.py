@@ -9,12 +9,28 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 # Numbers, real or complex, in a step.
 LANES = 4
+
+
+def aligned_zeros(shape: int | tuple[int, ...], dtype: type = float) -> np.ndarray:
+    """Starting on a cache line's edge, since a vector that straddles two takes twice as long to move."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    room = np.zeros(size + 64, np.uint8)
+    return room[-room.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+
+
+def _multiply_add(builder: Any, values: Any, suffix: str) -> Any:
+    kind = ir.FunctionType(values[0].type, [values[0].type] * 3)
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.{suffix}"), values
+    )
 
 
 class Vector:
@@ -42,6 +58,12 @@ class Vector:
         """Place by place."""
         return self._apply(self.builder.fmul, other)
 
+    def plus_product(self, a: Vector, b: Vector) -> Vector:
+        """Place by place, and in one instruction where the processor has it."""
+        return Vector(
+            self.builder, _multiply_add(self.builder, [a.value, b.value, self.value], f"v{self.count}f64")
+        )
+
     def positive_part(self) -> Vector:
         """A NaN stays one."""
         zero = self.value.type(None)
@@ -56,10 +78,17 @@ class Vector:
 
     def __mul__(self, other: Vector) -> Vector:
         real, imaginary = other.picked(lambda i: i & ~1), other.picked(lambda i: i | 1)
-        return self.times(real) - self.over_i().times(imaginary)
+        straight, crossed = self.times(real), self.swapped().times(imaginary)
+        return (straight - crossed).picked(lambda i: i + (i & 1) * self.count, beside=straight + crossed)
+
+    def _parts(self, real: float, imaginary: float) -> Vector:
+        return Vector(self.builder, self.value.type([real, imaginary] * (self.count // 2)))
 
     def parts_times(self, real: float, imaginary: float) -> Vector:
-        return self.times(Vector(self.builder, self.value.type([real, imaginary] * (self.count // 2))))
+        return self.times(self._parts(real, imaginary))
+
+    def plus_parts(self, other: Vector, real: float, imaginary: float) -> Vector:
+        return self.plus_product(other, self._parts(real, imaginary))
 
     def swapped(self) -> Vector:
         return self.picked(lambda i: i ^ 1)
@@ -76,6 +105,16 @@ class Vector:
     def power(self) -> Vector:
         squares, half = self.times(self), self.count // 2
         return squares.picked(lambda i: 2 * i, half) + squares.picked(lambda i: 2 * i + 1, half)
+
+
+@intrinsic
+def fused(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c, rounded once where the processor can. A loop's vectors and its last few numbers agree on that."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _multiply_add(builder, values, "f64")
+
+    return types.float64(*[types.float64] * 3), generate
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, place: Any, lanes: int) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..compiler import helper, inlined
 from ..fft import power, rfft
+from ..vectors import fused
 from .layout import Layout, scalars
 
 # The interpolator reaches this many samples each way, or as far as the delay lets it look ahead.
@@ -60,8 +61,10 @@ def add_filtered(taps: np.ndarray, samples: np.ndarray, out: np.ndarray) -> None
         )  # fmt: skip
         x = samples[len(taps) - 8 - k :]
         for i in range(len(out)):
-            early = (a * x[i + 7] + b * x[i + 6]) + (c * x[i + 5] + d * x[i + 4])
-            out[i] += early + ((e * x[i + 3] + f * x[i + 2]) + (g * x[i + 1] + h * x[i]))
+            early = fused(a, x[i + 7], fused(b, x[i + 6], fused(c, x[i + 5], d * x[i + 4])))
+            out[i] = early + fused(
+                e, x[i + 3], fused(f, x[i + 2], fused(g, x[i + 1], fused(h, x[i], out[i])))
+            )
     for k in range(whole, len(taps)):
         tap, shifted = taps[k], samples[len(taps) - 1 - k :]
         for i in range(len(out)):
@@ -77,10 +80,16 @@ def interpolator_for(delay: float, room: np.ndarray) -> tuple[np.ndarray, int]:
         return room[:1], nearest
     half = min(HALF_WIDTH, int(delay) + 1)
     first, total = int(delay) - half + 1, 0.0
+    step = math.pi / (half + 0.5)
+    cosine, last, twice = (
+        math.cos(step * (first - delay)),
+        math.cos(step * (first - delay - 1)),
+        2 * math.cos(step),
+    )
     for k in range(2 * half):
-        offset = first + k - delay
         # From tap to tap the sinc's sine only changes sign; its size goes with the scaling to unit gain.
-        room[k] = (1 - 2 * (k & 1)) / offset * (1 + math.cos(math.pi * offset / (half + 0.5)))
+        room[k] = (1 - 2 * (k & 1)) / (first + k - delay) * (1 + cosine)
+        cosine, last = twice * cosine - last, cosine
         total += room[k]
     for k in range(2 * half):
         room[k] /= total

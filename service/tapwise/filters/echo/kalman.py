@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler import helper
+from ..compiler import helper, inlined
 from ..fft import irfft, power, rfft, scaled
-from ..vectors import LANES, Vector, vector_step
+from ..vectors import LANES, Vector, aligned_zeros, vector_step
 from .far_end import FarEnd, slot_of
 from .layout import TINY, Layout, scalars
 
@@ -57,20 +57,34 @@ STATE = ("weights", "variance", "response", "noise", "now")
 
 def new_kalman(layout: Layout) -> Kalman:
     return Kalman(
-        weights=np.zeros(layout.spectra, complex),
-        variance=np.zeros(layout.spectra),
+        weights=aligned_zeros(layout.spectra, complex),
+        variance=aligned_zeros(layout.spectra),
         response=np.zeros((layout.channels, layout.taps)),
         noise=np.zeros(layout.bins),
         now=scalars(offset=0),
-        error=np.zeros(layout.bins, complex),
-        echo=np.zeros(2 * layout.frame),
+        error=aligned_zeros(layout.bins, complex),
+        echo=aligned_zeros(2 * layout.frame),
         echo_power=np.zeros(layout.bins),
-        doubt=np.zeros(layout.bins),
+        doubt=aligned_zeros(layout.bins),
         inverse=np.zeros(layout.bins),
         steps=np.zeros((2, layout.bins), complex),
         certainty=np.zeros(layout.bins),
-        work=np.zeros(2 * layout.frame),
+        work=aligned_zeros(2 * layout.frame),
     )
+
+
+def _over_bins(formula: Callable[..., tuple[Vector]]) -> Callable[..., None]:
+    """A call `apply(arrays, factors)` of a `vector_step` on whole spectra, which have one bin to spare."""
+    step, last = vector_step(LANES, formula), vector_step(1, formula)
+
+    @inlined
+    def over_bins(arrays: tuple[np.ndarray, ...], factors: tuple[float, ...]) -> None:
+        frame = len(arrays[0]) - 1
+        for k in range(frame // LANES):
+            step(arrays, LANES * k, factors)
+        last(arrays, frame, factors)
+
+    return over_bins
 
 
 def _with_products(total: Vector, *factors: Vector) -> tuple[Vector]:
@@ -88,26 +102,20 @@ def _with_real_products(total: Vector, *factors: Vector) -> tuple[Vector]:
 
 
 def _summing(formula: Callable[..., tuple[Vector]]) -> Callable[..., None]:
-    """A helper that adds each partition's products to a total, whose last bin is one past the vectors."""
-    step, last = vector_step(LANES, formula), vector_step(1, formula)
+    """A helper that adds each partition's products to a total."""
+    add_to = _over_bins(formula)
 
     @helper
     def add_products(rows: np.ndarray, ring: np.ndarray, newest: int, first: int, total: np.ndarray) -> None:
         """Four partitions a pass, since storing the total is most of the work."""
-        partitions, frame = len(rows), len(total) - 1
+        partitions = len(rows)
         rest = partitions - (partitions - first) % 4
         for p in range(first, rest, 4):
             u, v = ring[slot_of(newest, p, partitions)], ring[slot_of(newest, p + 1, partitions)]
             w, x = ring[slot_of(newest, p + 2, partitions)], ring[slot_of(newest, p + 3, partitions)]
-            four = total, rows[p], u, rows[p + 1], v, rows[p + 2], w, rows[p + 3], x
-            for k in range(frame // LANES):
-                step(four, LANES * k, ())
-            last(four, frame, ())
+            add_to((total, rows[p], u, rows[p + 1], v, rows[p + 2], w, rows[p + 3], x), ())
         for p in range(rest, partitions):
-            one = total, rows[p], ring[slot_of(newest, p, partitions)]
-            for k in range(frame // LANES):
-                step(one, LANES * k, ())
-            last(one, frame, ())
+            add_to((total, rows[p], ring[slot_of(newest, p, partitions)]), ())
 
     return add_products
 
@@ -153,24 +161,19 @@ def predict(kalman: Kalman, far: FarEnd, newest: int, wanted: np.ndarray, noise_
         kalman.inverse[k] = 1 / (_ERROR_SHARE * spread + noise_weight * kalman.noise[k])
 
 
-def _corrected(
-    w: Vector,
-    variance: Vector,
-    x: Vector,
-    x_power: Vector,
-    along: Vector,
-    across: Vector,
-    certainty: Vector,
-    wander: Vector,
-    floor: Vector,
-) -> tuple[Vector, Vector]:
+def _new_weights(w: Vector, variance: Vector, x: Vector, along: Vector, across: Vector) -> tuple[Vector]:
     """With E·G/P = a + ib, `along` is a − ia and `across` is b + ib, so that conj(X) needs only a swap."""
-    w += (x.times(along) + x.swapped().times(across)).times(variance.doubled())
+    return (w + (x.times(along) + x.swapped().times(across)).times(variance.doubled()),)
+
+
+def _new_variance(
+    variance: Vector, w: Vector, x_power: Vector, certainty: Vector, wander: Vector, floor: Vector
+) -> tuple[Vector]:
     left = variance - variance.times(certainty).times(variance.times(x_power))
-    return w, left + wander.times((w.power() + floor - left).positive_part())
+    return (left + wander.times((w.power() + floor - left).positive_part()),)
 
 
-_correct_bins, _correct_bin = vector_step(LANES, _corrected), vector_step(1, _corrected)
+_move_weights, _move_variance = _over_bins(_new_weights), _over_bins(_new_variance)
 
 
 @helper
@@ -184,20 +187,15 @@ def correct(kalman: Kalman, far: FarEnd, newest: int, wander: float, prior: np.n
         certainty[k] = _CERTAINTY * kalman.inverse[k]
     for channel in range(channels):
         for p in range(partitions):
-            slot, factors = slot_of(newest, p, partitions), (wander, level * prior[p])
-            w, variance = kalman.weights[channel, p], kalman.variance[channel, p]
-            arrays = (
-                w,
-                variance,
-                far.flat[channel, slot],
-                far.flat_power[channel, slot],
-                along,
-                across,
-                certainty,
+            slot, w, variance = (
+                slot_of(newest, p, partitions),
+                kalman.weights[channel, p],
+                kalman.variance[channel, p],
             )
-            for k in range(bins // LANES):
-                _correct_bins(arrays, LANES * k, factors)
-            _correct_bin(arrays, bins - 1, factors)
+            _move_weights((w, variance, far.flat[channel, slot], along, across), ())
+            _move_variance(
+                (variance, w, far.flat_power[channel, slot], certainty), (wander, level * prior[p])
+            )
 
 
 @helper

@@ -17,7 +17,7 @@ from ..fft import power, scaled
 from ..vectors import LANES, vector_step
 from .far_end import FarEnd
 from .kalman import Kalman, constrain, correct, new_kalman, predict, set_response
-from .layout import TINY, Layout, scalars
+from .layout import TINY, Layout, copy, scalars
 
 # Process noise, as a share of |W|² a frame. The agile filter's grows with its lead, a sign of change. More
 # follows movement, and leaves more misadjustment.
@@ -73,6 +73,7 @@ class Pair(NamedTuple):
     take: np.ndarray
     give: np.ndarray
     bands: np.ndarray
+    padded: np.ndarray
 
 
 STATE = ("lead", "long_lead", "echo", "doubt", "now")
@@ -95,6 +96,7 @@ def new_pair(layout: Layout) -> Pair:
         take=np.zeros(layout.bins),
         give=np.zeros(layout.bins),
         bands=np.zeros((4, layout.bins)),
+        padded=np.zeros((2, layout.bins + 2 * _BAND)),
     )
 
 
@@ -133,13 +135,14 @@ def _rescale(pair: Pair, far_power: np.ndarray, wanted: np.ndarray) -> None:
 
 
 @helper
-def _band_sums(values: np.ndarray, sums: np.ndarray) -> None:
+def _band_sums(values: np.ndarray, sums: np.ndarray, work: np.ndarray) -> None:
+    """Over the 25 bins around each, as five sums of five. `work` has _BAND more to each side."""
+    padded, fives = work[0], work[1]
+    copy(values[: len(sums)], padded[_BAND:])
+    for k in range(len(padded) - 4):
+        fives[k] = (padded[k] + padded[k + 1]) + (padded[k + 2] + padded[k + 3]) + padded[k + 4]
     for k in range(len(sums)):
-        sums[k] = TINY
-    for offset in range(-_BAND, _BAND + 1):
-        into, beside = sums[max(-offset, 0) :], values[max(offset, 0) :]
-        for k in range(len(sums) - abs(offset)):
-            into[k] += beside[k]
+        sums[k] = (fives[k] + fives[k + 5]) + (fives[k + 10] + fives[k + 15]) + (fives[k + 20] + TINY)
 
 
 @helper
@@ -150,12 +153,12 @@ def _compare(pair: Pair) -> float:
     for error, sums in ((steady.error, steady_error), (pair.agile.error, agile_error)):
         for k in range(bins):
             values[k] = power(error[k])
-        _band_sums(values, sums)
+        _band_sums(values, sums, pair.padded)
     for k in range(bins):
         pair.echo[k] = _TRUST_KEEP * pair.echo[k] + steady.echo_power[k] + TINY
         pair.doubt[k] = _TRUST_KEEP * pair.doubt[k] + steady.doubt[k] + TINY
-    _band_sums(pair.echo, echo)
-    _band_sums(pair.doubt, doubt)
+    _band_sums(pair.echo, echo, pair.padded)
+    _band_sums(pair.doubt, doubt, pair.padded)
     for k in range(bins):
         advantage = (steady_error[k] - agile_error[k]) / (steady_error[k] + agile_error[k]) + TINY
         pair.lead[k] = lead = _LEAD_KEEP * pair.lead[k] + (1 - _LEAD_KEEP) * advantage

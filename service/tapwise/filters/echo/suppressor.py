@@ -13,6 +13,7 @@ import numpy as np
 from ..compiler import helper, inlined
 from ..fft import irfft, power, rfft
 from ..samples import LARGEST
+from ..vectors import aligned_zeros
 from . import network
 from .clues import new_clues
 from .comfort import Comfort, listen, new_comfort, take_out
@@ -60,7 +61,8 @@ class Suppressor(NamedTuple):
     analysis: np.ndarray
     synthesis: np.ndarray
     fill: float  # the power gain that makes random spectra come out as loud as the spectra that they copy
-    places: np.ndarray  # where each bin lies among the bands; BANDS is all that is above them
+    bands_below: np.ndarray  # for each bin; BANDS is all that is above the bands
+    between: np.ndarray  # how far each bin lies from that band to the next
     spectra: np.ndarray
     powers: np.ndarray
     by_band: np.ndarray
@@ -82,6 +84,7 @@ def new_suppressor(layout: Layout) -> Suppressor:
     synthesis = np.sin(np.pi * np.arange(2 * frame) / (2 * frame)) ** 2 / analysis[-2 * frame :]
     edges = np.unique(features.edges)
     middles = np.r_[(edges[:-1] + edges[1:] - 1) / 2, edges[-1] + 1]
+    places = np.interp(np.arange(bins), middles, np.arange(len(middles)))
     return Suppressor(
         signals=np.zeros((_FAR + layout.channels, span)),
         removed=np.zeros(2 * frame),
@@ -93,12 +96,13 @@ def new_suppressor(layout: Layout) -> Suppressor:
         analysis=analysis,
         synthesis=synthesis,
         fill=float(span * frame / np.sum(analysis**2) / np.sum(synthesis**2)),
-        places=np.interp(np.arange(bins), middles, np.arange(len(middles))),
-        spectra=np.zeros((_FAR, bins), complex),
+        bands_below=places.astype(np.uint32),
+        between=places % 1,
+        spectra=aligned_zeros((_FAR, bins), complex),
         powers=np.zeros(bins),
         by_band=np.zeros(BANDS + 2),
         by_bin=np.zeros(bins),
-        work=np.zeros(span),
+        work=aligned_zeros(span),
     )
 
 
@@ -150,14 +154,14 @@ def _ramp(value: float, ends: tuple[float, float]) -> float:
 @helper
 def _spread(state: Suppressor) -> None:
     """Interpolate `by_band` into `by_bin`."""
-    by_band, top, total = state.by_band, math.ceil(state.places[-1]), 0.0
+    by_band, top, total = state.by_band, math.ceil(state.bands_below[-1] + state.between[-1]), 0.0
     for band in range(top - _TOP_BANDS, top):
         total += by_band[band]
     by_band[top] = by_band[top + 1] = total / _TOP_BANDS
     for k in range(len(state.by_bin)):
-        below = np.uint32(state.places[k])
+        below = state.bands_below[k]
         low, high = by_band[below], by_band[below + np.uint32(1)]
-        state.by_bin[k] = min(low + (state.places[k] - below) * (high - low), 1.0)
+        state.by_bin[k] = min(low + state.between[k] * (high - low), 1.0)
 
 
 @helper
