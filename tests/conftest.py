@@ -1,3 +1,5 @@
+import signal
+
 import httpx
 import pytest
 from hypothesis import settings
@@ -8,6 +10,9 @@ from tapwise_client import Client
 from tests.needs import missing
 
 needs.on_missing = missing
+
+# A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -109,7 +109,7 @@ class Vector:
 
 @intrinsic
 def fused(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a·b + c, rounded once where the processor can. A loop's vectors and its last few numbers agree on that."""
+    """a·b + c, rounded once where the processor can, and alike in a loop's vectors and its remainder."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _multiply_add(builder, values, "f64")

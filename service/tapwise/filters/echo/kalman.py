@@ -47,8 +47,8 @@ class Kalman(NamedTuple):
     echo_power: np.ndarray  # |Σp W·X|²
     doubt: np.ndarray  # Σp P|X|²
     inverse: np.ndarray  # G / P
-    steps: np.ndarray
-    certainty: np.ndarray
+    steps: np.ndarray  # E·G/P, in the two forms that `_new_weights` takes
+    certainty: np.ndarray  # ¼·G/P
     work: np.ndarray
 
 
@@ -154,10 +154,13 @@ def predict(kalman: Kalman, far: FarEnd, newest: int, wanted: np.ndarray, noise_
         doubt[k] = 0.0
     for channel in range(channels):
         _add_real_products(kalman.variance[channel], far.flat_power[channel], newest, np.int64(0), doubt)
+    beside = kalman.inverse
+    beside[0], beside[frame] = 2 * doubt[1], 2 * doubt[frame - 1]
+    for k in range(frame - 1):
+        beside[k + 1] = doubt[k] + doubt[k + 2]
     for k in range(bins):
         kalman.noise[k] = _NOISE_KEEP * kalman.noise[k] + (1 - _NOISE_KEEP) * power(kalman.error[k]) + TINY
-        beside = doubt[abs(k - 1)] + doubt[frame - abs(frame - k - 1)]
-        spread = (1 - 2 * _NEIGHBOUR_SHARE) * doubt[k] + _NEIGHBOUR_SHARE * beside
+        spread = (1 - 2 * _NEIGHBOUR_SHARE) * doubt[k] + _NEIGHBOUR_SHARE * beside[k]
         kalman.inverse[k] = 1 / (_ERROR_SHARE * spread + noise_weight * kalman.noise[k])
 
 

@@ -35,8 +35,8 @@ _SNAP = 0.06
 # The network's belief in a talker, and in an echo, from where it starts to count to where it counts in full.
 # Higher for the talker leaks less echo, and clips more of a soft first syllable.
 _TALK, _ECHO = (0.05, 0.4), (0.15, 0.4)
-# A call may have no echo at all, as on a headset, so it takes more belief until one is confirmed. Higher spares
-# more of the first word there, and lets more of a first echo through.
+# A call may have no echo at all, as on a headset, so it takes more belief until one is confirmed. Higher
+# spares more of the first word there, and lets more of a first echo through.
 _UNCONFIRMED_ECHO = (0.8, 0.95)
 # To confirm an echo, the search or the filter must show it, and the belief's mean, at this rate a frame, must
 # reach this. Either alone is sometimes fooled.
