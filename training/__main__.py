@@ -12,7 +12,8 @@ from . import examples
 
 # The first file of calls is not learned from, and these many readers speak only in it.
 _CALLS_A_FILE, _READERS_SET_ASIDE = 100, 16
-_REPORTS = 12
+# The weights are the mean of those at these reports, which errs less on unseen voices than the last do.
+_REPORTS, _AVERAGED = 12, (7, 12)
 
 
 def simulate(args, voices, rooms):
@@ -39,15 +40,17 @@ def fit(args, paths):
     torch.set_num_threads(1)  # The layers are too small to share out.
     torch.set_flush_denormal(True)
     torch.manual_seed(0)
-    model, unseen, recent = fitting.Network(), fitting.Calls(paths[:1]), []
+    model, unseen, recent, kept = fitting.Network(), fitting.Calls(paths[:1]), [], []
+    averaged = [-(-args.steps * report // _REPORTS) for report in _AVERAGED]
     for step, losses in enumerate(fitting.train(model, fitting.Calls(paths[1:]), args.steps), 1):
         recent.append(losses.numpy())
         if step % max(args.steps // _REPORTS, 1) == 0:
             judged = fitting.judge(model, unseen).numpy()
             print(f"Step {step}: losses {np.mean(recent, 0).round(3)}, unseen {judged.round(3)}", flush=True)
             recent.clear()
-            np.save(args.output, model.export(), allow_pickle=False)  # in case it is stopped
-    np.save(args.output, model.export(), allow_pickle=False)
+        if step in averaged:
+            kept.append(model.export())
+    np.save(args.output, np.mean(kept, axis=0).round().astype("<i2"), allow_pickle=False)
 
 
 def main():

@@ -61,6 +61,7 @@ def _suppressor_groups(state: suppressor.Suppressor) -> _Groups:
         "suppressor": (state, suppressor.STATE),
         "features": (state.features, features.STATE),
         "clues": (state, ("clues",)),
+        "barge_in": (state, ("barge_in",)),
         "network": (state.network, network.STATE),
         "comfort": (state.comfort, comfort.STATE),
     }

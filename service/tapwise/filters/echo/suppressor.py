@@ -15,6 +15,7 @@ from ..fft import irfft, power, rfft
 from ..samples import LARGEST
 from ..vectors import aligned_zeros
 from . import network
+from .barge_in import breaks_in, new_barge_in
 from .clues import new_clues
 from .comfort import Comfort, listen, new_comfort, take_out
 from .features import BANDS, ECHO, ERROR, MIC, Features, describe, new_features, ripple
@@ -56,6 +57,7 @@ class Suppressor(NamedTuple):
     now: np.ndarray
     features: Features
     clues: np.ndarray
+    barge_in: np.ndarray
     network: Network
     comfort: Comfort
     analysis: np.ndarray
@@ -91,6 +93,7 @@ def new_suppressor(layout: Layout) -> Suppressor:
         now=scalars(offset=0, frames=0, share=0, hold=0, belief=0, confirmed=0),
         features=features,
         clues=new_clues(),
+        barge_in=new_barge_in(),
         network=new_network(),
         comfort=new_comfort(bins),
         analysis=analysis,
@@ -210,6 +213,10 @@ def suppress(
     have left the filters' span after `until_silent` frames.
     """
     frame, error, heard = len(state.removed) // 2, state.spectra[ERROR], state.network.out
+    signals = state.signals
+    sudden = breaks_in(
+        state.barge_in, signals[ERROR, -frame:], signals[ECHO, -frame:], signals[_FAR, -frame:]
+    )
     _transform(state, muted)
     describe(state.features, state.spectra, state.powers, doubt)
     infer(state.network, state.features.values)
@@ -223,7 +230,7 @@ def suppress(
         state.removed[i], state.removed[frame + i] = state.removed[frame + i], 0.0
     talk, echo = _ramp(heard[network.TALK], _TALK), _weigh_echo(state, shown)
     _remove_offset(state, echo if state.now[0].confirmed else 0.0, until_silent)
-    if until_silent <= 0 or echo == 0:
+    if until_silent <= 0 or echo == 0 or sudden:
         return
     _choose_gains(state, talk, echo)
     comfort = 0.0 if muted else _COMFORT_ALONE + talk * (_COMFORT_TALK - _COMFORT_ALONE)
