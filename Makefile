@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 BENCHMARKS := models kernels service.wire service.capacity service.footprint service.breaks \
-	accuracy change study diagnostics echo lengths files
+	accuracy change study diagnostics echo echo.speed lengths files
 # Something of every room, with no browser, crash or replica.
 QUICK := $(addprefix tests/, \
 	filters/test_contract.py filters/test_equations.py filters/test_hard_signals.py filters/test_samples.py \

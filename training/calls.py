@@ -20,11 +20,13 @@ def _idle_line(s):
     return s.background() if s.chance(0.5) else s.white()
 
 
-def _far_end(s):
+def _far_end(s, rough):
     if s.chance(0.015):
         return _idle_line(s)
     start = s.samples(0, 2.5) if s.chance(0.65) else 0
-    if s.chance(0.1):
+    if rough and s.chance(0.12):
+        far = s.song()
+    elif s.chance(0.1):
         far = s.music() if s.chance(0.6) else s.hiss()
     else:
         far = s.speech(start, s.rng.choice([0.3, 1, 2, 5]))
@@ -74,11 +76,20 @@ def _shifted(samples, delay):
     return np.pad(samples, (max(delay, 0), max(-delay, 0)))[max(-delay, 0) :][: len(samples)]
 
 
-def _echo(s, far):
+def _carried(s, played, acoustics):
+    """The echo in a device that never rests, so that no filter catches up with it."""
+    pace = s.uniform(0.5, 4)
+    echo = sum(convolved(played, s.room(*acoustics)) * s.wander(pace) for _ in range(3))
+    return _delayed(s, echo, s.rate * s.uniform(0, 5e-4) * s.wander(pace))
+
+
+def _echo(s, far, rough):
     played = _loudspeaker(s, far)
     acoustics = np.exp(s.uniform(np.log(0.1), np.log(0.9))), s.uniform(-6, 22)
     echo = convolved(played, s.room(*acoustics))
-    if s.chance(0.35):  # somebody moves, or the device does
+    if rough and s.chance(0.22):
+        echo = echo * s.uniform(0, 2) + _carried(s, played, acoustics)
+    elif s.chance(0.35):  # somebody moves, or the device does
         other = convolved(played, s.room(*acoustics))
         if s.chance(0.3):
             at = s.samples(2, 14)
@@ -115,9 +126,9 @@ def _echo(s, far):
     return out
 
 
-def _voice(s, early):
+def _voice(s, early, rough):
     start = s.samples(0, 1.5) * s.chance(0.7) if s.chance(early) else s.samples(1, 11)
-    if s.chance(0.03):
+    if not rough and s.chance(0.03):
         return s.hiss() * (np.arange(s.length) > start)
     voice = s.speech(start, s.rng.choice([0.4, 1.5, 5]), (0.3, s.rng.choice([1.5, 6, 6])))
     if s.chance(0.7):
@@ -173,18 +184,21 @@ def _microphone(s, parts):
     return parts
 
 
-def draw(s):
-    """A call made of the `Sounds` s."""
-    far = _far_end(s)
+def draw(s, rough):
+    """A call made of the `Sounds` s. In a `rough` one, the device may be handled, and may play songs."""
+    far = _far_end(s, rough)
     echo = voice = np.zeros(s.length, np.float32)
     has_echo = s.chance(0.84)
     if has_echo:
-        echo = _echo(s, far)
+        echo = _echo(s, far, rough)
+        if rough and s.chance(0.4):  # It counts as echo, which must not slip through beside it.
+            handling = s.handling()
+            echo = echo + handling * (db(s.uniform(-22, 5)) / loudness(handling))
     elif s.chance(0.35):
         far = _idle_line(s)
     level = db(np.clip(s.rng.normal(3, 10), -18, 28))
     if s.chance(0.68 if has_echo else 0.95):
-        voice = _voice(s, 0.25 if has_echo else 0.7)
+        voice = _voice(s, 0.25 if has_echo else 0.7, rough)
         voice = voice * (level / loudness(voice))
     else:
         level = 1

@@ -43,12 +43,12 @@ def listen(far, mic, rate, taps=None):
     return np.array(told), np.array(said), error
 
 
-def example(seed, voices, rooms):
+def example(seed, voices, rooms, rough=False):
     """The features, (FRAMES, FEATURES), and log₂ of each part's power over the call's, (FRAMES, 4, BANDS)."""
     rng = np.random.default_rng(seed)
     rate = int(rng.choice(list(_RATES), p=list(_RATES.values())))
     frame = layout_of(rate, 1, 1).frame
-    call = calls.draw(Sounds(rng, rate, max(FRAMES * frame, 16 * rate), voices, rooms))
+    call = calls.draw(Sounds(rng, rate, max(FRAMES * frame, 16 * rate), voices, rooms), rough)
     far, echo, voice, noise = (part[: FRAMES * frame] for part in call[:4])
     taps = round(rng.uniform(0.04, 0.35) * rate) if rng.random() < 0.12 else None
     told, _, error = listen(far, echo + voice + noise + call.offset, rate, taps)
@@ -63,12 +63,12 @@ def example(seed, voices, rooms):
     return told, np.log2(powers / scale + 1e-12)
 
 
-def write(path, seeds, voices, rooms):
+def write(path, seeds, voices, rooms, rough):
     """One file of many examples. A feature takes a byte, in steps of 1/32."""
     told = np.zeros((len(seeds), FRAMES, features.FEATURES), np.int8)
     powers = np.zeros((len(seeds), FRAMES, 4, features.BANDS), np.float16)
     for index, seed in enumerate(seeds):
-        values, powers[index] = example(seed, voices, rooms)
+        values, powers[index] = example(seed, voices, rooms, rough)
         told[index] = np.clip(np.round(32 * values), -127, 127)
     np.savez(unfinished := path.with_stem(f"{path.stem}-unfinished"), told=told, powers=powers)
     unfinished.rename(path)

@@ -48,6 +48,20 @@ class Network(nn.Module):
         gains = out[..., :BANDS] + (out[..., network.SLOPES : network.TALK, None] * own).sum(-2)
         return torch.cat([gains, out[..., BANDS:]], -1), torch.stack(after).detach()
 
+    @torch.no_grad()
+    def load(self, exported):
+        sizes = [size for rows, columns in network.SHAPES for size in (rows * columns, rows)]
+        parts = iter(torch.from_numpy(exported * network.STEP).split(sizes))
+        for layer in (self.first, *self.memories, self.last):
+            matrix, bias = next(parts), next(parts)
+            matrix = matrix.view(len(bias), -1)
+            if isinstance(layer, nn.LSTM):
+                values = *matrix.split(WIDTH, 1), bias, 0 * bias
+            else:
+                values = matrix, bias
+            for parameter, value in zip(layer.parameters(), values, strict=True):
+                parameter.copy_(value)
+
     def export(self):
         """The weights as the kernel reads them."""
         layers = [(self.first.weight, self.first.bias)]
@@ -141,7 +155,7 @@ def judge(model, calls):
     return total / calls.per_call
 
 
-def train(model, calls, steps, rate=2e-3):
+def train(model, calls, steps, rate):
     """Yields each step's losses. Every call is heard from its start, a piece at a time."""
     matrices = [p for p in model.parameters() if p.ndim == 2 and p is not model.last.weight]
     rest = [p for p in model.parameters() if all(p is not matrix for matrix in matrices)]

@@ -136,6 +136,27 @@ class Sounds:
             )
         return convolved(out, self.colour(5, self.uniform(-10, 0)))
 
+    def handling(self):
+        """A device that is picked up, rubbed and put down."""
+        out = np.zeros(self.length, np.float32)
+        for _ in range(self.rng.integers(1, 4)):
+            sound = np.zeros(self.length, np.float32)
+            for _ in range(self.rng.integers(2, 14)):
+                piece = sound[self.rng.integers(self.length - 2) :][: self.samples(0.02, 0.45)]
+                time = np.linspace(0, 1, len(piece))
+                shape = np.exp(-self.uniform(3, 9) * time) if self.chance(0.65) else np.sin(np.pi * time)
+                grain = np.abs(self.white(len(piece))) ** self.uniform(0, 2.5)
+                piece += db(self.uniform(-18, 0)) * shape * grain * self.white(len(piece))
+            sound = convolved(
+                sound, self.colour(self.uniform(2, 8), self.uniform(-8, 1), self.uniform(1, 300))
+            )
+            out += sound * (db(self.uniform(-10, 0)) / loudness(sound))
+        return convolved(out, self.room(self.uniform(0.1, 0.5), self.uniform(0, 20)))
+
+    def song(self):
+        parts = self.music(), self.music(), self.knocks(), self.speech(self.samples(0, 6), 2)
+        return sum(db(self.uniform(-12, 0)) * part / loudness(part) for part in parts)
+
     def room(self, reverberation_s, direct_db):
         """A response of unit energy: measured, or a direct sound, reflections and a tail that dulls."""
         if self.chance(0.12):
