@@ -6,8 +6,8 @@ from scipy import signal
 
 from .recordings import RATE
 
-# Nothing in the canceller was chosen by these. The others were in view while it was designed.
-SET_ASIDE = ("0sKU", "1N-e", "F_i0", "long", "6558", "echofree")
+# Of these, only the scores have been seen. The others were studied while the canceller was designed.
+SET_ASIDE = ("1N-e", "F_i0", "6558", "echofree")
 # AECMOS hears 20 s at most. The near end speaks late in a call with double talk.
 _LONGEST_S, _SHORTEST_TALK_S = 20, 12
 

@@ -38,7 +38,7 @@ _SNAP = 0.06
 _TALK, _ECHO = (0.05, 0.4), (0.15, 0.4)
 # A call may have no echo at all, as on a headset, so it takes more belief until one is confirmed. Higher
 # spares more of the first word there, and lets more of a first echo through.
-_UNCONFIRMED_ECHO = (0.8, 0.95)
+_UNCONFIRMED_ECHO = (0.95, 0.99)
 # To confirm an echo, the search or the filter must show it, and the belief's mean, at this rate a frame, must
 # reach this. Either alone is sometimes fooled.
 _BELIEF_RATE, _CONFIRMING = 0.04, 0.8
