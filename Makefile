@@ -7,9 +7,9 @@ BENCHMARKS := models kernels service.wire service.capacity service.footprint ser
 QUICK := $(addprefix tests/, \
 	filters/test_contract.py filters/test_equations.py filters/test_hard_signals.py filters/test_samples.py \
 	filters/test_settings.py filters/test_stages.py echo/test_duplex.py echo/test_streaming.py \
-	models/test_warnings.py change/test_memory.py change/test_warnings.py study/test_warnings.py \
+	models/test_warnings.py change/test_memory.py change/test_warnings.py \
 	recordings/test_binary.py recordings/test_columns.py recordings/test_grid.py recordings/test_refusals.py \
-	recordings/test_text.py service/test_format1.py service/test_rest.py service/test_stores.py \
+	recordings/test_text.py service/test_rest.py service/test_stores.py \
 	service/test_stream.py client/test_wire.py project/test_imports.py project/test_links.py project/test_tables.py)
 PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
