@@ -11,7 +11,8 @@ QUICK := $(addprefix tests/, \
 	recordings/test_binary.py recordings/test_columns.py recordings/test_grid.py recordings/test_refusals.py \
 	recordings/test_text.py service/test_rest.py service/test_stores.py \
 	service/test_stream.py client/test_wire.py project/test_imports.py project/test_links.py project/test_tables.py)
-PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+# The workers fill the cores, so more threads would only spin.
+PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
 .PHONY: demo live kernels test quick lint bench
 
