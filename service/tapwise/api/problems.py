@@ -2,11 +2,9 @@
 
 from contextlib import suppress
 from http import HTTPStatus
-from typing import cast
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
-from pydantic import ValidationError
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 from starlette.routing import Match
@@ -14,6 +12,7 @@ from starlette.types import Scope
 from starlette.websockets import WebSocket, WebSocketDisconnect, WebSocketState
 
 from tapwise.filters import FilterError
+from tapwise.filters.errors import code_and_detail
 from tapwise.sessions.errors import Refusal, out_of_memory
 from tapwise.store import StoreError
 from tapwise_client import RefusedError
@@ -116,9 +115,9 @@ def install(app: FastAPI) -> None:
 
     async def invalid(request: Request, error: Exception) -> Response:
         assert isinstance(error, RequestValidationError)
-        # Each place begins with "body" or "query". FastAPI's error lists its faults as pydantic's does.
-        faults = RequestValidationError([fault | {"loc": fault["loc"][1:]} for fault in error.errors()[:5]])
-        return problem(request.scope, FilterError.from_validation(cast(ValidationError, faults)))
+        # Each place begins with "body" or "query".
+        faults = [fault | {"loc": fault["loc"][1:]} for fault in error.errors()[:5]]
+        return problem(request.scope, Refusal(*code_and_detail(faults)))
 
     async def unrouted(request: Request, error: Exception) -> Response:
         assert isinstance(error, HTTPException)

@@ -1,9 +1,19 @@
 """The one exception that filters raise."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 from pydantic import ValidationError
 
 # Kinds of validation failure that have a code of their own; any other is a `bad_parameter`.
 _OWN_CODES = ("unknown_algorithm", "unsupported")
+
+
+def code_and_detail(problems: Sequence[Mapping[str, Any]]) -> tuple[str, str]:
+    """For failures of validation, as pydantic lists them."""
+    code = next((p["type"] for p in problems if p["type"] in _OWN_CODES), "bad_parameter")
+    lines = [": ".join([*map(str, p["loc"]), p["msg"]]) for p in problems]
+    return code, "; ".join(lines)
 
 
 class FilterError(ValueError):
@@ -23,7 +33,4 @@ class FilterError(ValueError):
 
     @classmethod
     def from_validation(cls, error: ValidationError) -> "FilterError":
-        problems = error.errors()
-        code = next((p["type"] for p in problems if p["type"] in _OWN_CODES), "bad_parameter")
-        lines = [": ".join([*map(str, p["loc"]), p["msg"]]) for p in problems]
-        return cls(code, "; ".join(lines))
+        return cls(*code_and_detail(error.errors()))
