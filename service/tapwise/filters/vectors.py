@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -17,13 +16,6 @@ from numba.extending import intrinsic
 
 # Numbers, real or complex, in a step.
 LANES = 4
-
-
-def aligned_zeros(shape: int | tuple[int, ...], dtype: type = float) -> np.ndarray:
-    """Starting on a cache line's edge, since a vector that straddles two takes twice as long to move."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    room = np.zeros(size + 64, np.uint8)
-    return room[-room.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
 
 
 def _multiply_add(builder: Any, values: Any, suffix: str) -> Any:

@@ -25,17 +25,14 @@ def find_rate(far: np.ndarray, mic: np.ndarray, sample_rate: float) -> float | N
     hop = len(mic) // (_WINDOWS + 1)
     size = 1 << (2 * hop - 1).bit_length()
     low, high = (round(hertz * size / sample_rate) for hertz in _BAND_HZ)
-    signals = np.vstack([far, mic])
-    # Single precision is twice as fast, and holds any units once they are scaled away.
-    signals = (signals / (np.abs(signals).max(axis=1, keepdims=True) + TINY)).astype(np.float32)
-    windows = sliding_window_view(signals, 2 * hop, axis=1)[:, ::hop] * np.hanning(2 * hop).astype(np.float32)
+    windows = sliding_window_view(np.vstack([far, mic]), 2 * hop, axis=1)[:, ::hop] * np.hanning(2 * hop)
     spectra = np.fft.rfft(windows, size)[..., :high]
     spectra[..., :low] = 0
-    phases = spectra / (np.abs(spectra) + 1e-20)
+    phases = spectra / (np.abs(spectra) + TINY)
     cross = phases[-1] * phases[:-1].conj()
     apart = np.arange(2, _WINDOWS)  # Neighbours overlap, and so agree by themselves.
     turns = [np.sum(cross[:, gap:] * cross[:, :-gap].conj(), axis=(0, 1)) for gap in apart]
-    correlations = np.fft.irfft(np.array(turns), size)
+    correlations = np.fft.irfft(turns, size)
     lags = np.outer(apart * hop, _RATES)
     whole = np.floor(lags).astype(int)
     before, after = (np.take_along_axis(correlations, whole + step, axis=1) for step in (0, 1))

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..compiler import helper, inlined
 from ..fft import irfft, power, rfft, scaled
-from ..vectors import LANES, Vector, aligned_zeros, vector_step
+from ..vectors import LANES, Vector, vector_step
 from .far_end import FarEnd, slot_of
 from .layout import TINY, Layout, scalars
 
@@ -57,19 +57,19 @@ STATE = ("weights", "variance", "response", "noise", "now")
 
 def new_kalman(layout: Layout) -> Kalman:
     return Kalman(
-        weights=aligned_zeros(layout.spectra, complex),
-        variance=aligned_zeros(layout.spectra),
+        weights=np.zeros(layout.spectra, complex),
+        variance=np.zeros(layout.spectra),
         response=np.zeros((layout.channels, layout.taps)),
         noise=np.zeros(layout.bins),
         now=scalars(offset=0),
-        error=aligned_zeros(layout.bins, complex),
-        echo=aligned_zeros(2 * layout.frame),
+        error=np.zeros(layout.bins, complex),
+        echo=np.zeros(2 * layout.frame),
         echo_power=np.zeros(layout.bins),
-        doubt=aligned_zeros(layout.bins),
+        doubt=np.zeros(layout.bins),
         inverse=np.zeros(layout.bins),
         steps=np.zeros((2, layout.bins), complex),
         certainty=np.zeros(layout.bins),
-        work=aligned_zeros(2 * layout.frame),
+        work=np.zeros(2 * layout.frame),
     )
 
 

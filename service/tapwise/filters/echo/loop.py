@@ -10,7 +10,6 @@ import numpy as np
 
 from ..compiler import Entry, array_type, helper, inlined, kernel
 from ..fft import irfft
-from ..vectors import aligned_zeros
 from .clues import gather
 from .drift import Drift, measure, new_drift, steer, within
 from .far_end import FarEnd, add_filtered, align, close_frame, frames_until_silent, is_silent, new_far_end
@@ -63,8 +62,8 @@ def new_parts(layout: Layout, histories: tuple[int, int], delay: int, longest_de
         echo=np.zeros(layout.frame),
         guard=new_guard(),
         now=scalars(gain=1, last_gain=1, least_gain=1, frozen=0, muted=0, unsound=0),
-        spectrum=aligned_zeros(layout.bins, complex),
-        work=aligned_zeros(2 * layout.frame),
+        spectrum=np.zeros(layout.bins, complex),
+        work=np.zeros(2 * layout.frame),
     )
     far = new_far_end(layout, histories[0], delay, longest_delay)
     return Parts(far, near, new_pair(layout), new_drift(layout), new_search(layout), new_suppressor(layout))

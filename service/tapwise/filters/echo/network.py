@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiler import helper, inlined
-from ..vectors import aligned_zeros
 from .dense import ROWS, arranged, sum_rows
 from .features import BANDS, FEATURES, PER_BAND
 
@@ -49,7 +48,9 @@ def _weights() -> np.ndarray:
     weights = np.load(WEIGHTS, allow_pickle=False)
     if weights.dtype != "<i2" or weights.shape != (sum(rows * (columns + 1) for rows, columns in SHAPES),):
         raise RuntimeError(f"{WEIGHTS} is damaged: install Tapwise again")
-    ready, start = aligned_zeros(len(weights), np.int16), 0
+    # On a cache line's edge, since a vector that straddles two takes twice as long to load.
+    room, start = np.zeros(len(weights) + 32, np.int16), 0
+    ready = room[-room.ctypes.data % 64 // 2 :][: len(weights)]
     ready[:] = weights
     for rows, columns in SHAPES:
         matrix = ready[start : start + rows * columns]

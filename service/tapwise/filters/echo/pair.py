@@ -40,7 +40,8 @@ _COUPLING_STEP, _WIDEST_COUPLING = 1.1, 1e60
 # The lead is the agile filter's advantage, (|Es|² − |Ea|²)/(|Es|² + |Ea|²), over so many bins to each side
 # and over recent frames. Beyond a threshold, the gap between the filters closes at a rate per unit of lead. A
 # lower threshold hands over sooner, and more often by mistake.
-_BAND, _LEAD_KEEP, _THRESHOLD = 12, 0.9, 0.18
+_LEAD_KEEP, _THRESHOLD = 0.9, 0.18
+_BAND = 12  # `_band_sums` is written for this width
 _TAKE_RATE, _GIVE_RATE = 2.0, 2.0
 # There is no hurry to pull the agile filter back.
 _GIVE_EVERY = 4

@@ -13,7 +13,6 @@ import numpy as np
 from ..compiler import helper, inlined
 from ..fft import irfft, power, rfft
 from ..samples import LARGEST
-from ..vectors import aligned_zeros
 from . import network
 from .barge_in import breaks_in, new_barge_in
 from .clues import new_clues
@@ -101,11 +100,11 @@ def new_suppressor(layout: Layout) -> Suppressor:
         fill=float(span * frame / np.sum(analysis**2) / np.sum(synthesis**2)),
         bands_below=places.astype(np.uint32),
         between=places % 1,
-        spectra=aligned_zeros((_FAR, bins), complex),
+        spectra=np.zeros((_FAR, bins), complex),
         powers=np.zeros(bins),
         by_band=np.zeros(BANDS + 2),
         by_bin=np.zeros(bins),
-        work=aligned_zeros(span),
+        work=np.zeros(span),
     )
 
 
