@@ -69,18 +69,19 @@ def _take_phases(state: Correlator, row: int, pause: float, keep: float, phases:
     samples, levels, spectrum = state.recent[row], state.levels[row], state.spectrum
     size, bins = len(samples), len(levels)
     # Measured from the first sample, a constant comes out as exactly nothing.
-    first, offset = samples[0], 0.0
+    first, frame = samples[0], state.frame
     for i in range(size):
-        offset += samples[i] - first
+        frame[i] = samples[i] - first
+    offset = cut_sum(frame, math.inf) / size
     for i in range(size):
-        state.frame[i] = (samples[i] - first - offset / size) * state.window[i]
+        frame[i] = (frame[i] - offset) * state.window[i]
     for i in range(size // 2):
         samples[i] = samples[size // 2 + i]
-    rfft(state.frame, spectrum)
-    magnitudes, total = state.frame, 0.0
+    rfft(frame, spectrum)
+    magnitudes = frame[:bins]
     for k in range(bins):
         magnitudes[k] = math.sqrt(power(spectrum[k]))
-        total += magnitudes[k]
+    total = cut_sum(magnitudes, math.inf)
     floor = _LEAKAGE * total / bins + NEGLIGIBLE
     for k in range(bins):
         if total > 0:

@@ -9,6 +9,8 @@ from .compiler import helper, inlined
 from .vectors import LANES, Vector, transposing_step, vector_step
 
 LONGEST = 8192
+# Butterflies in a step. With more, their turns no longer fit in sixteen registers.
+_BUTTERFLIES = 2
 _SIZES = [1 << bits for bits in range(LONGEST.bit_length() - 1)]
 
 
@@ -72,7 +74,7 @@ def _join(low: Vector, high: Vector, turn: Vector, scale: Vector) -> tuple[Vecto
 
 
 _first_fours, _first_eights = transposing_step(2, 4, _four), transposing_step(2, 8, _eight)
-_butterflies = vector_step(LANES, _butterfly)
+_butterflies = vector_step(_BUTTERFLIES, _butterfly)
 _separate_bins, _join_bins = vector_step(LANES, _separate), vector_step(LANES, _join)
 
 
@@ -97,7 +99,7 @@ def _transform(source: np.ndarray, z: np.ndarray) -> None:
                 places = a, a + span, a + 2 * span, a + 3 * span, 2 * span + k, span + k, 2 * span + k
                 _butterflies((z, z, z, z, _TURNS, _TURNS, _THRICE), places, ())
                 a += 4 * span
-            k += LANES
+            k += _BUTTERFLIES
         span *= 4
 
 

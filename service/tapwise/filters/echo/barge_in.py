@@ -25,7 +25,7 @@ def new_barge_in() -> np.ndarray:
 
 @helper
 def breaks_in(state: np.ndarray, error: np.ndarray, estimate: np.ndarray, far: np.ndarray) -> bool:
-    """Take in a frame of each. `far` is the far end's first channel."""
+    """Take in a frame of each. `far` has a row for each channel."""
     now = state[0]
     left = expected = cross = TINY
     for i in range(len(error)):
@@ -39,8 +39,11 @@ def breaks_in(state: np.ndarray, error: np.ndarray, estimate: np.ndarray, far: n
     now.left, now.expected = earlier * now.left + left, earlier * now.expected + expected
     now.cross = earlier * now.cross + cross
     related = now.cross / now.left * now.cross > _UNRELATED * now.expected
-    # A gap in the far end leaves an echo that is unrelated too.
-    if (related and left > _CONVERGED * now.estimate) or (far[-1] == 0 and far[-2] == 0):
+    # A gap in the far end leaves an echo that is unrelated too. A channel that is not in use is no gap.
+    playing = False
+    for row in range(len(far)):
+        playing |= far[row, -1] != 0 or far[row, -2] != 0
+    if (related and left > _CONVERGED * now.estimate) or not playing:
         now.frames, now.error = 0, max(now.error, left)
     now.error += (1 - _KEEP) * (left - now.error)
     now.estimate += (1 - _KEEP) * (expected - now.estimate)

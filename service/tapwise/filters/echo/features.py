@@ -165,50 +165,64 @@ def _follow(memory: np.ndarray, row: int, band: int, keep: float, value: float) 
 
 
 @helper
-def describe(state: Features, spectra: np.ndarray, far: np.ndarray, doubt: np.ndarray) -> None:
-    """Fill the bands' rows of `values`. `far` is the far end's power, and `doubt` the filter's, by bin."""
-    _sum_bands(state, spectra, far, doubt)
-    mic_loudness, far_loudness = _take_logs(state)
-    memory, logs, values = state.memory, state.logs, state.values
+def _follow_leak(state: Features, mic_loudness: float, far_loudness: float) -> None:
+    """Learn the error's floor and the leak, and fill `work` with how far the error exceeds that leak."""
+    memory, logs = state.memory, state.logs
     settling = state.now[0].frames < 8  # Digital silence says nothing of the floor that follows it.
     for b in range(BANDS):
-        error, tail, smooth = logs[ERROR, b], logs[_TAIL, b], logs[_SMOOTH, b]
-        own_error, own_tail = error - mic_loudness, tail - far_loudness
-        floor = memory[_M_FLOOR, b] = smooth if settling else min(memory[_M_FLOOR, b] + _FLOOR_RISE, smooth)
+        tail, smooth, faint = logs[_TAIL, b], logs[_SMOOTH, b], logs[_TAIL, b] - far_loudness < -29
+        memory[_M_FLOOR, b] = smooth if settling else min(memory[_M_FLOOR, b] + _FLOOR_RISE, smooth)
 
-        first = memory[_M_HEARD, b] == 0 or own_tail < -29
+        first = memory[_M_HEARD, b] == 0 or faint
         top = memory[_M_TOP, b] = tail if first else max(memory[_M_TOP, b] - _TOP_FALL, tail)
-        weight = 0.0 if settling or own_tail < -29 else max(1 - (top - tail) / _LEAK_RANGE, 0.0)
+        weight = 0.0 if settling or faint else max(1 - (top - tail) / _LEAK_RANGE, 0.0)
         if memory[_M_HEARD, b] == 0:
             memory[_M_LEAK, b] = mic_loudness - far_loudness
-        surprise = smooth - tail - memory[_M_LEAK, b]
+        surprise = state.work[b] = smooth - tail - memory[_M_LEAK, b]
         # What was learned from a far end much fainter than the present one was only noise.
         heard = memory[_M_HEARD, b] * (0.5 if logs[_FAR, b] > top + 1.5 else 1.0) + weight
         memory[_M_HEARD, b] = min(heard, _LEAK_FRAMES)
         step = surprise if heard < 5 else _within(surprise, -_LEAK_FALL, _LEAK_RISE)
         memory[_M_LEAK, b] += weight * step / max(heard, 1.0)
 
-        # Whether the error swells and fades with the far end.
+
+@helper
+def describe(state: Features, spectra: np.ndarray, far: np.ndarray, doubt: np.ndarray) -> None:
+    """Fill the bands' rows of `values`. `far` is the far end's power, and `doubt` the filter's, by bin.
+
+    The loops are kept apart, since the compiler vectorises only those that touch few rows.
+    """
+    _sum_bands(state, spectra, far, doubt)
+    mic_loudness, far_loudness = _take_logs(state)
+    _follow_leak(state, mic_loudness, far_loudness)
+    memory, logs, values = state.memory, state.logs, state.values
+    for b in range(BANDS):
+        error = logs[ERROR, b]
+        values[b] = _within((error - mic_loudness + 13) / 6, -_LARGEST, _LARGEST)
+        values[BANDS + b] = _within((logs[_FAR, b] - far_loudness + 13) / 7, -_LARGEST, _LARGEST)
+        values[2 * BANDS + b] = _within((logs[ECHO, b] - error) / 5, -2.0, 2.5)
+        values[3 * BANDS + b] = _within((logs[MIC, b] - error) / 3, -1.5, 3.0)
+    for b in range(BANDS):
+        error = logs[ERROR, b]
+        values[4 * BANDS + b] = _within((error - memory[_M_FLOOR, b] - 3) / 4, -1.5, 2.5)
+        values[5 * BANDS + b] = _within((state.work[b] + error - logs[_SMOOTH, b]) / 4, -2.0, 3.0)
+        values[6 * BANDS + b] = _within((logs[_DOUBT, b] - error + 5) / 5, -1.5, 2.0)
+    # The share of the error that is the estimate again, at another gain or phase.
+    for b in range(BANDS):
+        real, imaginary = memory[_M_REAL, b], memory[_M_IMAGINARY, b]
+        coherence = real / memory[_M_ERROR, b] * (real / memory[_M_ECHO, b])
+        coherence += imaginary / memory[_M_ERROR, b] * (imaginary / memory[_M_ECHO, b])
+        values[7 * BANDS + b] = _within(4 * coherence - 0.7, -1.0, _LARGEST)
+    # Whether the error swells and fades with the far end.
+    for b in range(BANDS):
+        own_error, own_tail = logs[ERROR, b] - mic_loudness, logs[_TAIL, b] - far_loudness
         swing = own_error - _follow(memory, _M_MEAN_ERROR, b, _SYLLABLE_KEEP, own_error)
         far_swing = own_tail - _follow(memory, _M_MEAN_TAIL, b, _SYLLABLE_KEEP, own_tail)
         together = _follow(memory, _M_BOTH, b, _PHRASE_KEEP, swing * far_swing) / math.sqrt(
             (_follow(memory, _M_ERROR_SWING, b, _PHRASE_KEEP, swing**2) + 1)
             * (_follow(memory, _M_TAIL_SWING, b, _PHRASE_KEEP, far_swing**2) + 1)
         )
-        # The share of the error that is the estimate again, at another gain or phase.
-        real, imaginary = memory[_M_REAL, b], memory[_M_IMAGINARY, b]
-        coherence = real / memory[_M_ERROR, b] * (real / memory[_M_ECHO, b])
-        coherence += imaginary / memory[_M_ERROR, b] * (imaginary / memory[_M_ECHO, b])
-
-        values[b] = _within((own_error + 13) / 6, -_LARGEST, _LARGEST)
-        values[BANDS + b] = _within((logs[_FAR, b] - far_loudness + 13) / 7, -_LARGEST, _LARGEST)
-        values[2 * BANDS + b] = _within((logs[ECHO, b] - error) / 5, -2.0, 2.5)
-        values[3 * BANDS + b] = _within((logs[MIC, b] - error) / 3, -1.5, 3.0)
-        values[4 * BANDS + b] = _within((error - floor - 3) / 4, -1.5, 2.5)
-        values[5 * BANDS + b] = _within((surprise + error - smooth) / 4, -2.0, 3.0)
-        values[6 * BANDS + b] = _within((logs[_DOUBT, b] - error + 5) / 5, -1.5, 2.0)
-        values[7 * BANDS + b] = _within(4 * coherence - 0.7, -1.0, _LARGEST)
         values[8 * BANDS + b] = _within(2.5 * together - 0.5, -_LARGEST, _LARGEST)
-        values[9 * BANDS + b] = _within(
-            6 * _follow(memory, _M_RIPPLE, b, _BRIEF_KEEP, state.sums[_RIPPLE, b]), -2.0, 3.0
-        )
+    for b in range(BANDS):
+        alike = _follow(memory, _M_RIPPLE, b, _BRIEF_KEEP, state.sums[_RIPPLE, b])
+        values[9 * BANDS + b] = _within(6 * alike, -2.0, 3.0)

@@ -47,7 +47,7 @@ class Kalman(NamedTuple):
     echo_power: np.ndarray  # |Σp W·X|²
     doubt: np.ndarray  # Σp P|X|²
     inverse: np.ndarray  # G / P
-    steps: np.ndarray  # E·G/P, in the two forms that `_new_weights` takes
+    steps: np.ndarray  # E·G/P, in the two forms that `_corrected` takes
     certainty: np.ndarray  # ¼·G/P
     work: np.ndarray
 
@@ -73,7 +73,7 @@ def new_kalman(layout: Layout) -> Kalman:
     )
 
 
-def _over_bins(formula: Callable[..., tuple[Vector]]) -> Callable[..., None]:
+def _over_bins(formula: Callable[..., tuple[Vector, ...]]) -> Callable[..., None]:
     """A call `apply(arrays, factors)` of a `vector_step` on whole spectra, which have one bin to spare."""
     step, last = vector_step(LANES, formula), vector_step(1, formula)
 
@@ -164,19 +164,15 @@ def predict(kalman: Kalman, far: FarEnd, newest: int, wanted: np.ndarray, noise_
         kalman.inverse[k] = 1 / (_ERROR_SHARE * spread + noise_weight * kalman.noise[k])
 
 
-def _new_weights(w: Vector, variance: Vector, x: Vector, along: Vector, across: Vector) -> tuple[Vector]:
+def _corrected(w: Vector, variance: Vector, x: Vector, x_power: Vector, *rest: Vector) -> tuple[Vector, ...]:
     """With E·G/P = a + ib, `along` is a − ia and `across` is b + ib, so that conj(X) needs only a swap."""
-    return (w + (x.times(along) + x.swapped().times(across)).times(variance.doubled()),)
-
-
-def _new_variance(
-    variance: Vector, w: Vector, x_power: Vector, certainty: Vector, wander: Vector, floor: Vector
-) -> tuple[Vector]:
+    along, across, certainty, wander, floor = rest
+    w += (x.times(along) + x.swapped().times(across)).times(variance.doubled())
     left = variance - variance.times(certainty).times(variance.times(x_power))
-    return (left + wander.times((w.power() + floor - left).positive_part()),)
+    return w, left + wander.times((w.power() + floor - left).positive_part())
 
 
-_move_weights, _move_variance = _over_bins(_new_weights), _over_bins(_new_variance)
+_correct_bins = _over_bins(_corrected)
 
 
 @helper
@@ -190,15 +186,10 @@ def correct(kalman: Kalman, far: FarEnd, newest: int, wander: float, prior: np.n
         certainty[k] = _CERTAINTY * kalman.inverse[k]
     for channel in range(channels):
         for p in range(partitions):
-            slot, w, variance = (
-                slot_of(newest, p, partitions),
-                kalman.weights[channel, p],
-                kalman.variance[channel, p],
-            )
-            _move_weights((w, variance, far.flat[channel, slot], along, across), ())
-            _move_variance(
-                (variance, w, far.flat_power[channel, slot], certainty), (wander, level * prior[p])
-            )
+            slot = slot_of(newest, p, partitions)
+            w, variance = kalman.weights[channel, p], kalman.variance[channel, p]
+            x, x_power = far.flat[channel, slot], far.flat_power[channel, slot]
+            _correct_bins((w, variance, x, x_power, along, across, certainty), (wander, level * prior[p]))
 
 
 @helper

@@ -213,9 +213,7 @@ def suppress(
     """
     frame, error, heard = len(state.removed) // 2, state.spectra[ERROR], state.network.out
     signals = state.signals
-    sudden = breaks_in(
-        state.barge_in, signals[ERROR, -frame:], signals[ECHO, -frame:], signals[_FAR, -frame:]
-    )
+    sudden = breaks_in(state.barge_in, signals[ERROR, -frame:], signals[ECHO, -frame:], signals[_FAR:])
     _transform(state, muted)
     describe(state.features, state.spectra, state.powers, doubt)
     infer(state.network, state.features.values)
