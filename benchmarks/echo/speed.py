@@ -3,27 +3,42 @@
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks import report
 from tapwise import create_filter
 
 from . import ours, peers, recordings
 from .scenes import Studio
 
-LINEAR, SUPPRESSED, FRAMES = "Tapwise", "Tapwise, suppressor on", "Tapwise, a call every 10 ms"
+LINEAR, SUPPRESSED = "Tapwise", "Tapwise, suppressor on"
 
 
-def in_frames(far, mic, rate):
-    canceller, size = create_filter("echo-canceller", sample_rate=rate), rate // 100
-    for start in range(0, len(mic), size):
-        canceller.process(far[start : start + size], mic[start : start + size])
+def in_frames(process, far, mic, rate):
+    """As a live call comes: 10 ms of float32 at a time."""
+    far, mic, size = far.astype(np.float32), mic.astype(np.float32), rate // 100
+    for start in range(0, len(mic) - size + 1, size):
+        process(far[start : start + size], mic[start : start + size])
+
+
+def ours_live(far, mic, rate):
+    in_frames(create_filter("echo-canceller", sample_rate=rate, suppress=True).process, far, mic, rate)
+
+
+def webrtc_live(far, mic, rate):
+    from pywebrtc_audio import EchoCanceller
+
+    canceller = EchoCanceller(sample_rate=rate)
+    in_frames(lambda far, mic: canceller.process(mic, far), far, mic, rate)
 
 
 CANCELLERS = {
     LINEAR: ours.linear,
-    FRAMES: in_frames,
-    SUPPRESSED: ours.suppressed,
     "SpeexDSP": peers.speex,
+    SUPPRESSED: ours.suppressed,
     "WebRTC AEC3": peers.webrtc,
+    f"{SUPPRESSED}, a call every 10 ms": ours_live,
+    "WebRTC AEC3, a call every 10 ms": webrtc_live,
 }
 
 

@@ -1,6 +1,7 @@
 """The canceller as a stream, through the moves of delay and drift that a short contract test never meets."""
 
 import json
+import weakref
 from dataclasses import replace
 from itertools import pairwise
 
@@ -152,3 +153,13 @@ def test_a_muted_microphone_stays_silent_and_costs_nothing_learned():
 def test_unusable_settings_are_refused_by_name(settings, named):
     with pytest.raises(FilterError, match=named):
         canceller(**settings)
+
+
+def test_a_canceller_lets_go_of_its_arrays():
+    one = canceller()
+    first = weakref.ref(one._engine._parts.far.history)
+    one.reset()
+    second = weakref.ref(one._engine._parts.far.history)
+    assert first() is None
+    del one
+    assert second() is None

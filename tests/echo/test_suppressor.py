@@ -93,14 +93,12 @@ def test_after_minutes_of_the_far_end_a_talker_still_gets_through():
     assert ratio_db(scene.near[talk], (out - scene.near)[talk]) > 12
 
 
-def test_a_talker_who_breaks_in_keeps_the_first_sound(studios):
+@pytest.mark.parametrize("channels", [[1], [1, 0], [0, 1]], ids=["mono", "left", "right"])
+def test_a_talker_who_breaks_in_keeps_the_first_sound(studios, channels):
     kept = []
     for scene in (studio.double_talk() for studio in studios):
         start = 8 * scene.rate + int(np.argmax(np.abs(scene.near[8 * scene.rate :]) > scene.echo.std()))
         first = slice(start, start + scene.rate // 25)
-        kept.append(
-            ratio_db(
-                scene.near[first], (ours.suppressed(scene.far, scene.mic, scene.rate) - scene.near)[first]
-            )
-        )
+        out = ours.suppressed(np.outer(channels, scene.far), scene.mic, scene.rate)
+        kept.append(ratio_db(scene.near[first], (out - scene.near)[first]))
     assert np.median(kept) > 15

@@ -12,6 +12,7 @@ import numpy as np
 
 from .compiler import helper
 from .fft import irfft, power, rfft, scaled
+from .vectors import over_bins
 
 # A peak counts when its square is this many times the correlation's variance. Unrelated white noise
 # reaches about 25 over 16,384 lags; unrelated voices, whose pitch pulses line up by chance, reach more.
@@ -100,24 +101,29 @@ def take_in(state: Correlator, hops: int, keep: float) -> None:
         )
 
 
+_find_energies = over_bins(lambda _, powers, sent: (powers.times(sent.power()),))
+_add_cross = over_bins(
+    lambda cross, heard, sent, keep: (cross.times(keep.doubled()) + heard * sent.conjugate(),)
+)
+
+
 @helper
 def correlate(state: Correlator, hops: int, keep: float) -> None:
     """Add the hop that has just been taken in to the cross-spectra, whose past fades by `keep`."""
     channels, frames, bins = state.cross.shape
-    heard, energies = state.shaped, state.frame[:bins]
+    heard, energies, powers = state.shaped, state.frame[:bins], state.spectrum.view(np.float64)[:bins]
+    for k in range(bins):
+        powers[k] = power(heard[k])
     for age in range(frames):
         energy = 0.0
         for channel in range(channels):
-            sent = state.phases[channel, (hops - age) % frames]
-            for k in range(bins):
-                energies[k] = power(heard[k]) * power(sent[k])
+            _find_energies((energies, powers, state.phases[channel, (hops - age) % frames]), ())
             energy += cut_sum(energies, 1.0)
         if energy > NEGLIGIBLE:  # Silence teaches nothing, so it makes nothing fade.
             state.variance[age] = keep * keep * state.variance[age] + energy
             for channel in range(channels):
-                sent, cross = state.phases[channel, (hops - age) % frames], state.cross[channel, age]
-                for k in range(bins):
-                    cross[k] = scaled(cross[k], keep) + heard[k] * sent[k].conjugate()
+                sent = state.phases[channel, (hops - age) % frames]
+                _add_cross((state.cross[channel, age], heard, sent), (keep,))
 
 
 @helper

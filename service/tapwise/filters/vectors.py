@@ -9,10 +9,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+from .compiler import inlined
 
 # Numbers, real or complex, in a step.
 LANES = 4
@@ -141,6 +144,20 @@ def vector_step(lanes: int, formula: Callable[..., tuple[Vector, ...]]) -> Any:
         return types.none(arrays, places, factors), generate
 
     return step
+
+
+def over_bins(formula: Callable[..., tuple[Vector, ...]]) -> Callable[..., None]:
+    """A call `apply(arrays, factors)` of a `vector_step` on whole spectra, which have one bin to spare."""
+    step, last = vector_step(LANES, formula), vector_step(1, formula)
+
+    @inlined
+    def apply(arrays: tuple[np.ndarray, ...], factors: tuple[float, ...]) -> None:
+        frame = len(arrays[0]) - 1
+        for k in range(frame // LANES):
+            step(arrays, LANES * k, factors)
+        last(arrays, frame, factors)
+
+    return apply
 
 
 def transposing_step(lanes: int, rows: int, formula: Callable[..., tuple[Vector, ...]]) -> Any:

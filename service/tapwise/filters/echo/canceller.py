@@ -18,6 +18,8 @@ LOWEST_RATE, HIGHEST_RATE = 8000, 192_000
 MOST_INPUTS = 8
 # Samples this far below the largest error that the caller can hold leave room for any sane estimate.
 _HEADROOM = 1e6
+# With many more samples than this, BLAS would wake its threads.
+_LIVE_BLOCK = 1024
 # Work in NLMS taps per sample: for the parts of fixed size, and for each tap of each input.
 _FIXED_WORK, _WORK_PER_PARTITION = 2000, 100
 _NETWORK_NUMBERS = 3000
@@ -53,6 +55,9 @@ def _shape(settings: FilterFields) -> tuple[Layout, int | None]:
 
 
 def _usable(x: np.ndarray, d: np.ndarray, largest_d: float) -> bool:
+    # A live block's energy is far quicker to find than its peak, and nearly always settles it.
+    if len(d) <= _LIVE_BLOCK and np.vdot(x, x) <= LARGEST**2 and np.vdot(d, d) <= largest_d**2:
+        return True
     return bool(np.abs(x).max() <= LARGEST and np.abs(d).max() <= largest_d)
 
 
@@ -84,14 +89,14 @@ class EchoCanceller(Engine):
         self._mode = loop.SUPPRESS if settings.params["suppress"] else 0
         self.latency = suppressor.latency(self._layout) if self._mode else 0
         self._position = 0
-        self._run = loop.compiled()
         self._start(self._fixed or 0)
 
     def _start(self, first_delay: int) -> None:
         layout, fixed = self._layout, self._fixed
         histories, longest = span.history_lengths(layout, fixed), span.longest_delay(layout, fixed)
         self._parts = loop.new_parts(layout, histories, first_delay, longest)
-        self._span = span.Span(layout, self._parts, fixed)
+        self._run = loop.runner(self._parts)
+        self._span = span.Span(layout, self._parts, self._run, fixed)
         self._held = np.zeros(1, np.int64)
 
     @classmethod
@@ -106,7 +111,7 @@ class EchoCanceller(Engine):
 
     @classmethod
     def kernels(cls, settings: FilterFields, changed: bool) -> list[Entry]:
-        return [loop.entry()]
+        return [*loop.entries()]
 
     @classmethod
     def upgraded(cls, settings: FilterFields, arrays: Arrays, version: int) -> Arrays:
@@ -160,7 +165,7 @@ class EchoCanceller(Engine):
         while self._position < end:
             stop = min((self._position // period + 1) * period, end)
             self._position, made, reason = self._run(
-                self._parts, x, d, error, updated, position, self._position, stop, mode, limit
+                x, d, error, updated, position, self._position, stop, mode, limit
             )
             updates += made
             if reason == loop.UNSOUND:

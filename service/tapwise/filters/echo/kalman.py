@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler import helper, inlined
+from ..compiler import helper
 from ..fft import irfft, power, rfft, scaled
-from ..vectors import LANES, Vector, vector_step
+from ..vectors import Vector, over_bins
 from .far_end import FarEnd, slot_of
 from .layout import TINY, Layout, scalars
 
@@ -73,20 +73,6 @@ def new_kalman(layout: Layout) -> Kalman:
     )
 
 
-def _over_bins(formula: Callable[..., tuple[Vector, ...]]) -> Callable[..., None]:
-    """A call `apply(arrays, factors)` of a `vector_step` on whole spectra, which have one bin to spare."""
-    step, last = vector_step(LANES, formula), vector_step(1, formula)
-
-    @inlined
-    def over_bins(arrays: tuple[np.ndarray, ...], factors: tuple[float, ...]) -> None:
-        frame = len(arrays[0]) - 1
-        for k in range(frame // LANES):
-            step(arrays, LANES * k, factors)
-        last(arrays, frame, factors)
-
-    return over_bins
-
-
 def _with_products(total: Vector, *factors: Vector) -> tuple[Vector]:
     """total + a·u + b·v + …, for the complex factors a, u, b, v, …"""
     pairs = list(zip(factors[::2], factors[1::2], strict=True))
@@ -103,18 +89,21 @@ def _with_real_products(total: Vector, *factors: Vector) -> tuple[Vector]:
 
 def _summing(formula: Callable[..., tuple[Vector]]) -> Callable[..., None]:
     """A helper that adds each partition's products to a total."""
-    add_to = _over_bins(formula)
+    add_to = over_bins(formula)
 
     @helper
     def add_products(rows: np.ndarray, ring: np.ndarray, newest: int, first: int, total: np.ndarray) -> None:
-        """Four partitions a pass, since storing the total is most of the work."""
-        partitions = len(rows)
-        rest = partitions - (partitions - first) % 4
-        for p in range(first, rest, 4):
-            u, v = ring[slot_of(newest, p, partitions)], ring[slot_of(newest, p + 1, partitions)]
-            w, x = ring[slot_of(newest, p + 2, partitions)], ring[slot_of(newest, p + 3, partitions)]
-            add_to((total, rows[p], u, rows[p + 1], v, rows[p + 2], w, rows[p + 3], x), ())
-        for p in range(rest, partitions):
+        """Four partitions a pass, since storing the total is most of the work.
+
+        Each comes from another quarter, so that memory is read in long runs, which the processor foresees.
+        """
+        partitions, quarter = len(rows), (len(rows) - first) // 4
+        for p in range(first, first + quarter):
+            q, r, s = p + quarter, p + 2 * quarter, p + 3 * quarter
+            u, v = ring[slot_of(newest, p, partitions)], ring[slot_of(newest, q, partitions)]
+            w, x = ring[slot_of(newest, r, partitions)], ring[slot_of(newest, s, partitions)]
+            add_to((total, rows[p], u, rows[q], v, rows[r], w, rows[s], x), ())
+        for p in range(first + 4 * quarter, partitions):
             add_to((total, rows[p], ring[slot_of(newest, p, partitions)]), ())
 
     return add_products
@@ -172,7 +161,7 @@ def _corrected(w: Vector, variance: Vector, x: Vector, x_power: Vector, *rest: V
     return w, left + wander.times((w.power() + floor - left).positive_part())
 
 
-_correct_bins = _over_bins(_corrected)
+_correct_bins = over_bins(_corrected)
 
 
 @helper

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
-from typing import NamedTuple
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 
+from ..bundle import Bundle, bundle_type
 from ..compiler import Entry, array_type, helper, inlined, kernel
 from ..fft import irfft
 from .clues import gather
@@ -29,6 +30,8 @@ DONE, ECHO_SEEN, UNSOUND = range(3)
 _REMOVING, _CANCELLING = 0.5, 0.1
 # An estimate within this factor of the largest error allowed is no estimate of anything.
 _HEADROOM = 1000.0
+
+Run = Callable[..., tuple[int, int, int]]
 
 
 class Near(NamedTuple):
@@ -117,7 +120,7 @@ def _is_sound(near: Near, pair: Pair, drift: Drift) -> bool:
 
 @kernel
 def _run(
-    parts: Parts,
+    bundle: Bundle,
     x: np.ndarray,
     d: np.ndarray,
     error: np.ndarray,
@@ -133,7 +136,7 @@ def _run(
     Returns the position reached, the number of updates, and why the run ended. A state turns unsound only
     through absurd weights; even then, no error beyond `limit` has been given out.
     """
-    far, near, pair, drift, search, suppressor = parts
+    far, near, pair, drift, search, suppressor = bundle.content
     steady, now, frame = pair.steady, near.now[0], len(near.echo)
     live, updates = not mode & REPLAY, 0
     while position < stop:
@@ -205,17 +208,30 @@ def _run(
     return position, updates, DONE
 
 
+@kernel
+def _bundle(parts: Parts) -> Bundle:
+    return Bundle(parts)
+
+
 @cache
-def entry() -> Entry:
-    """`_run`, which trusts its arrays to be contiguous and of the right types."""
+def entries() -> list[Entry]:
     real, whole = np.dtype(np.float64), numba.int64
     parts = numba.typeof(new_parts(layout_of(8000.0, 1, 1), (1, 1), 0, 0))
     given = array_type(real, 2, readonly=True), array_type(real, readonly=True)
     answers = array_type(real), array_type(np.dtype(np.bool_))
-    return Entry.of(_run, parts, *given, *answers, *[whole] * 4, numba.float64)
+    return [
+        Entry.of(_run, bundle_type(parts), *given, *answers, *[whole] * 4, numba.float64),
+        Entry.of(_bundle, parts),
+    ]
 
 
 @cache
-def compiled() -> Callable[..., tuple[int, int, int]]:
+def _compiled() -> list[Callable[..., Any]]:
     """Kept, since looking an entry up by so many types takes milliseconds."""
-    return entry().function()
+    return [entry.function() for entry in entries()]
+
+
+def runner(parts: Parts) -> Run:
+    """`_run` on these parts. It trusts its arrays to be contiguous and of the right types."""
+    run, bundle = _compiled()
+    return partial(run, bundle(parts))

@@ -65,8 +65,8 @@ def shifted(values: np.ndarray, shift: int) -> np.ndarray:
 class Span:
     """`fixed` is the user's delay, or None to find it. Drift moves the working delay in either case."""
 
-    def __init__(self, layout: Layout, parts: loop.Parts, fixed: int | None) -> None:
-        self._layout, self._parts, self._fixed = layout, parts, fixed
+    def __init__(self, layout: Layout, parts: loop.Parts, run: loop.Run, fixed: int | None) -> None:
+        self._layout, self._parts, self._run, self._fixed = layout, parts, run, fixed
         self._replay_frames = layout.samples(_REPLAY_S) // layout.frame
         self._reach = layout.samples(REACH_S)
         self.past = jump.new_past(layout)
@@ -278,6 +278,6 @@ class Span:
         parts.far.now["delay"] = min(
             max(at_start - (layout.partitions + 2) * drifted, 0), parts.far.longest_delay
         )
-        loop.compiled()(parts, *block, 0, refill, start, loop.REPLAY, math.inf)
+        self._run(*block, 0, refill, start, loop.REPLAY, math.inf)
         parts.far.now["delay"] = at_start
-        loop.compiled()(parts, *block, 0, start, position, loop.REPLAY | loop.ADAPT, math.inf)
+        self._run(*block, 0, start, position, loop.REPLAY | loop.ADAPT, math.inf)
