@@ -55,6 +55,14 @@ def test_a_step_test_that_ends_too_soon_claims_no_gain():
     assert model.gain is None or "uncertain_gain" in codes(model)
 
 
+@pytest.mark.parametrize("start", [0, 100])
+def test_a_record_that_is_mostly_its_start_doubts_the_gain(start):
+    x = (np.arange(400) >= 99) * (5 + binary(400, 10))
+    model = identify(x[start:], noisy(lag(x, 2, 100), 0.005)[start:])
+    assert ("before the record began" in str(model)) == (start > 0)
+    assert codes(model).count("uncertain_gain") == (start > 0)
+
+
 def test_unrelated_signals_give_no_system():
     for seed in range(1, 13):
         model = identify(noise(300 * seed, seed, 0.08 * seed), noise(300 * seed, 50 + seed, 0.08 * seed))

@@ -49,7 +49,8 @@ def describe(finding: Finding, sample_rate: float | None, warnings: list[Doubt])
         uncertainty.of(figures.gain_of) if system.integrators else uncertainty.of_response(np.zeros(1))[:, 0]
     )
     dead_margins = uncertainty.of(figures.dead_times) + step / 2
-    if _gain_is_unsure(system, gain_margins, cycles) and fit.kind != "none":
+    told = any(warning["code"] == "uncertain_gain" for warning in warnings)
+    if _gain_is_unsure(system, gain_margins, cycles) and fit.kind != "none" and not told:
         detail = "The gain is poorly known, since the record is short for so slow a system, or noisy. Hold x "
         warnings = [
             *warnings,

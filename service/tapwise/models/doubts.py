@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .feedback import UNDRIVEN
+from .fit import Fit
 from .record import Record, Scale
 from .selection import Choice
 
@@ -18,6 +19,9 @@ _POOR_PERCENT = 50.0
 _LINE_BINS, _LINE_SHARE, _LEAST_CYCLES = 3, 0.05, 2  # a line's half width: in bins, or of its frequency
 _TONE_SHARES = (0.97, 0.995)  # of the power of x, in one line and in two
 _ALIKE = 0.995  # of an input's variance, explained by the others
+# The shares of the variance of d, and of the record's length, from which a start is said to hide the gain.
+# Lower would warn of more models that are sound.
+_MOSTLY_START, _SLOW_START = 0.5, 0.25
 UNSURE_GAIN = 0.25  # a gain's margin, as a share of it, from which the gain is called unsure
 
 
@@ -85,6 +89,24 @@ def of_fit(choice: Choice, percent: float | None, scale: Scale) -> Iterator[Doub
         )
     elif percent is not None:
         yield from of_percent(percent)
+        yield from _of_start(fit)
+
+
+def _of_start(fit: Fit) -> Iterator[Doubt]:
+    """A starting state is fitted freely, so where it is most of d, a slow response can hide in it."""
+    if not (fit.setup.moving and fit.system.poles) or fit.system.integrators or fit.system.unstable:
+        return
+    d, ends = fit.level_d(), np.cumsum([len(run) for run in fit.record.runs])
+    starts = varied = 0.0
+    for run, own, error in zip(fit.record.runs, np.split(d, ends[:-1]), fit.errors, strict=True):
+        start = (own - error - fit.system.output(run.x))[run.mask]
+        starts, varied = starts + len(start) * np.var(start), varied + len(start) * np.var(own[run.mask])
+    if starts > _MOSTLY_START * varied and fit.system.memory > _SLOW_START * len(fit.record.longest):
+        yield doubt(
+            "uncertain_gain",
+            "Most of what d does comes from before the record began, so the gain may be further off than its "
+            "margin says. Start recording while the system is at rest, or record for longer.",
+        )
 
 
 def of_percent(percent: float) -> Iterator[Doubt]:
