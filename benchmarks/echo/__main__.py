@@ -99,6 +99,27 @@ def real_calls(data, quick):
     ]
 
 
+def late_starts(data, quick):
+    """The same calls joined a little later, which shows how much of a score is luck."""
+    rows, names = [], [name for name in calls.names(data) if "farend" in name]
+    for name in names[: 1 if quick else None]:
+        far, mic, rate = calls.read(data, name)
+        # Eighths of a second, and off the frames' grid.
+        clips = [
+            (far[start:], mic[start:]) for start in range(11, 2 * rate, rate // 8)[: 1 if quick else None]
+        ]
+        rows.append([calls.scores(name, *clip, ours.suppressed(*clip, rate))[0] for clip in clips])
+    report.table(
+        f"Far end alone, from {len(rows[0])} starts in the first 2 s: echo score",
+        ["Call", "Mean", "Worst", "Under 4"],
+        [
+            [name, np.mean(scores), np.min(scores), int(np.sum(np.less(scores, 4)))]
+            for name, scores in [*zip(names, rows, strict=False), ("All", rows)]
+        ],
+    )
+    return []
+
+
 def built_mishaps(data, quick):
     studios = [Studio(data, RATE, FIRST_SEED + seed) for seed in range(1 if quick else 12)]
     rows, targets = [], []
@@ -188,7 +209,7 @@ def main():
     if not recordings.names(args.data):
         parser.error(f"{args.data} has no echo/*_lpb.wav: point --data at the recordings")
     report.heading("Echo canceller: quality")
-    parts = (real_calls, built_mishaps, real_recordings, built_scenes, telephone_lines)
+    parts = (real_calls, late_starts, built_mishaps, real_recordings, built_scenes, telephone_lines)
     report.targets("Targets", [target for part in parts for target in part(args.data, args.quick)])
 
 
