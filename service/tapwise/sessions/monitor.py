@@ -52,10 +52,13 @@ class Monitor:
         self._columns: tuple[str, ...] = ()
         self._history = array("d")  # rows of `_columns`; NaN stands for null
 
-    def measure(self, position: int) -> None:
-        """Bring the levels in `stats` up to date."""
-        if self.window.length and self._levels_position != position:
-            self._levels, self._levels_position = _levels(*self.window.outcomes(self._levels_span)), position
+    def measure(self, filter: Filter) -> None:
+        """Bring the levels in `stats` up to date. The error is compared with the d that it trails."""
+        lag = filter.latency
+        if self.window.length > lag and self._levels_position != filter.position:
+            d, error, updated = self.window.outcomes(self._levels_span + lag)
+            self._levels = _levels(d[: len(d) - lag], error[lag:], updated[lag:])
+            self._levels_position = filter.position
 
     def stats(self, filter: Filter, updates: int) -> Json:
         live = {"alpha": filter.alpha, "gamma": filter.gamma, "delay": filter.delay, **filter.readings}
@@ -70,7 +73,7 @@ class Monitor:
             then, position = self._place(-1)
             if position >= filter.position or 0 <= now - then < _POINT_SECONDS:
                 return
-        self.measure(filter.position)
+        self.measure(filter)
         values = {"time": now, "position": filter.position, **self._levels, **filter.readings}
         values |= {"alpha": filter.alpha, "gamma": filter.gamma}
         self._columns = tuple(values)

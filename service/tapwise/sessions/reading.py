@@ -16,7 +16,7 @@ async def describe(session: Session, warnings_age_s: float = 0.0) -> Json:
 
 def description(session: Session) -> Json:
     """The session's JSON, for a caller that is in `session.reading()` or has just left a transaction."""
-    session.monitor.measure(session.timeline.filter.position)
+    session.monitor.measure(session.timeline.filter)
     description = describe_with(session, session.profile, session.timeline)
     if description["state"] == "idle" and not session.monitor.window.length:
         description["stats"]["samples_per_s"] = 0.0

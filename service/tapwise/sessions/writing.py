@@ -115,7 +115,7 @@ async def _save(session: Session) -> None:
 
 def _describe_saved(session: Session, draft: Draft, saved: Saved) -> Json:
     if session.producer is None:  # a stream's figures are renewed by upkeep, and need no more than that
-        session.monitor.measure(session.timeline.filter.position)
+        session.monitor.measure(session.timeline.filter)
     description = reading.describe_with(session, draft.profile, draft.timeline)
     state = "streaming" if draft.profile.producer_ahead else "idle"
     return description | {

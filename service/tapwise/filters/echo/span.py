@@ -108,6 +108,9 @@ class Span:
         if search["streak"] > 1:
             self._follow_peak(position, round(search["onset"]), round(search["peak"]), search["streak"])
             return
+        # In a pause, chance alone can raise the profile. That must not cost weights that have just worked.
+        if self.past.now["patience"][0] > 0:
+            return
         onset = round(search["rough_onset"])
         if not _ROUGH_LEADS[0] < (onset - self._delay) / self._layout.frame < _ROUGH_LEADS[1]:
             self._move_to(position, onset)
@@ -184,19 +187,30 @@ class Span:
             parts.search.now["found"] = 1
 
     def _follow_collapse(self, position: int) -> None:
-        """Hasten the recovery when weights that worked well have suddenly done harm."""
-        now, near = self.past.now[0], self._parts.near
+        """Hasten the recovery when weights that worked well have suddenly done harm.
+
+        A loudspeaker that has been idle may start again at another delay, so a pause uses up no patience. If
+        the new delay is shorter, the echo comes before the weights can do any harm.
+        """
+        now, near, far = self.past.now[0], self._parts.near, self._parts.far
         working = share_left.py_func(near.guard) < _WORKING_WELL
+        paused = now["patience"] > 0 and far.now["silent_frames"][0] > self._layout.partitions
         if now["collapsed"] > 0 or (now["patience"] > 0 and near.now["least_gain"][0] < _HARMFUL):
             now["collapsed"] += 1
-        now["patience"] = _PATIENCE if working else max(now["patience"] - 1, 0)
+        now["patience"] = _PATIENCE if working or paused else max(now["patience"] - 1, 0)
         near.now["least_gain"] = 1
-        if self._fixed is None and not working and 0 < now["collapsed"] <= _PATIENCE:
+        doubted = 0 < now["collapsed"] <= _PATIENCE or (paused and self._is_playing(position))
+        if self._fixed is None and not working and doubted:
             self._follow_jump(position, -self._parts.search.margin - 2, self._reach, jump.UNVOUCHED_SHARE)
         if now["collapsed"] in _REPLAY_REVIEWS:
             self.replay(position, self._replay_frames)
         if now["collapsed"] >= _REPLAY_REVIEWS[-1]:
             now["collapsed"] = 0
+
+    def _is_playing(self, position: int) -> bool:
+        """Whether the far end, before its delay, has held any sound since the last review."""
+        history, length = self._parts.far.history, FRAMES_PER_REVIEW * self._layout.frame
+        return bool(history[:, (position - length) % history.shape[1] :][:, :length].any())
 
     def _follow_jump(self, position: int, shortest: int, longest: int, least_share: float) -> bool:
         """Go to the delay in this range at which the oldest response fits, if there is one."""
