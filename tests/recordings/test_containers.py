@@ -471,3 +471,54 @@ def test_a_long_file_is_read_whole_but_never_held_whole(tmp_path, suffix):
 def test_short_vectors_beside_one_signal_are_not_taken_for_signals(tmp_path):
     savemat(tmp_path / "a.mat", {"x": X, "b": np.ones(5), "a": np.ones(5), "fs": 10})
     assert refusal(tmp_path / "a.mat").code == "too_few_signals"
+
+
+@pytest.mark.parametrize(
+    "said",
+    [
+        {"dt": 2, "dt_units": "ms"},
+        {"fs": 0.5, "fsUnit": "kHz"},
+        {"dt": 2, "time_unit": "ms"},
+        {"fs": 500, "time_unit": "ms"},
+        {},
+    ],
+    ids=str,
+)
+def test_a_rate_in_hdf5_has_the_unit_that_stands_beside_it(tmp_path, said):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["u"], file["y"] = X, D
+        file.attrs.update(said)
+        if not said:
+            file.create_dataset("dt", data=2000).attrs["units"] = "µs"
+    Read(tmp_path / "a.h5").assert_is_the_sample(500)
+
+
+def test_runs_in_a_binary_file_are_told_of(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["run1/u"], file["run1/y"], file["run2/u"], file["run2/y"] = X, D, X, 2 * D
+    assert "run2.y" in Read(tmp_path / "a.h5").notices["other_channels"]
+    assert not Read(tmp_path / "a.h5", x=["run2/u"], d="run2/y").notices
+    pq.write_table(pa.table({"run": np.repeat(["A", "B", "A"], 40), "u": X, "y": D}), tmp_path / "a.parquet")
+    assert Read(tmp_path / "a.parquet").breaks == {40: None, 80: None}
+
+
+@pytest.mark.parametrize("pause_s", [0, 10])
+def test_tdms_in_bursts(tmp_path, pause_s):
+    bursts = []
+    for k in (0, 60):
+        start = {"wf_start_time": STAMPS[k] + np.timedelta64(pause_s * (k > 0), "s")}
+        bursts.append([waveform("a", X[k : k + 60], **start), waveform("b", D[k : k + 60], **start)])
+    Read(tdms(tmp_path / "a.tdms", *bursts)).assert_is_the_sample(500, ["segments_joined"] * (pause_s > 0))
+
+
+def test_counts_beside_floats_are_said_to_be_scaled(tmp_path):
+    counts = (1000 * X).astype(np.int16)
+    savemat(tmp_path / "a.mat", {"u": counts, "y": D, "v": counts})
+    assert "32768" in Read(tmp_path / "a.mat").notices["scaled_integers"]
+    assert not Read(tmp_path / "a.mat", x=["u"], d="v").notices
+
+
+def test_a_header_before_sigmf_samples_is_no_sample(tmp_path):
+    sigmf_pair(tmp_path / "tx", TX)
+    sigmf_pair(tmp_path / "rx", np.r_[np.ones(8, "c8"), RX], captures=[{"core:header_bytes": 64}])
+    np.testing.assert_array_equal(Read(tmp_path / "tx.sigmf-meta", tmp_path / "rx.sigmf-meta").d, RX)

@@ -10,7 +10,7 @@ from tapwise.recordings import open_recording
 from tapwise.recordings.text import files
 from tests.models.plants import binary, lag, noise, noisy, resonance
 from tests.recordings.logs import ROWS, TIME, U, Y, changed, log
-from tests.recordings.samples import Read
+from tests.recordings.samples import Read, refusal
 
 STEP = 50.0 * (TIME >= 200)
 HOT, WARM = (
@@ -253,3 +253,48 @@ def test_two_stereo_files_are_runs_only_if_numbered_so(tmp_path, files, runs):
     for path, x in zip(paths, (noise(ROWS), np.roll(noise(ROWS), 9)), strict=True):
         soundfile.write(path, np.c_[x, lag(x, 1, 2)] / 9, 8000)
     assert len(Read(*paths).d) == runs * ROWS
+
+
+@pytest.mark.parametrize(
+    ("title", "good", "bad"),
+    [
+        ("Status", 192, 0),
+        ("PV_Q", 192, 64),
+        ("StatusCode", 0, 0x808C0000),
+        ("StatusCode", "0x00000000", "0x808C0000"),
+        ("IsGood", "True", "False"),
+        ("Questionable", "False", "True"),
+        ("is_bad", 0, 1),
+    ],
+)
+def test_a_quality_may_go_by_other_titles(tmp_path, title, good, bad):
+    read = Read(log(tmp_path, {"OP": U, "PV": Y, title: np.where(TIME // 3 == 100, bad, good)}))
+    assert (holes(read.d), list(read.notices)) == ([300, 301, 302], ["holes"])
+
+
+def test_the_status_of_a_pump_is_no_quality(tmp_path):
+    assert not holes(Read(log(tmp_path, {"OP": U, "PV": Y, "Status": 1 * (TIME > 100)})).d)
+
+
+def test_marks_at_both_ends_do_not_hide_each_other(tmp_path):
+    read = Read(log(tmp_path, {"u": U, "y": changed(Y, [200, 900], [-6999, 7999])}))
+    assert holes(read.d) == [200, 900]
+
+
+@pytest.mark.parametrize("order", ["I_in I_out Q_in Q_out", "Q_in I_in Q_out I_out"])
+def test_i_and_q_are_paired_by_their_titles_in_any_order(tmp_path, order):
+    columns = {"I_in": U, "Q_in": U[::-1], "I_out": Y, "Q_out": Y[::-1]}
+    read = Read(log(tmp_path, {title: columns[title] for title in order.split()}))
+    np.testing.assert_allclose([read.x, read.d], [U + 1j * U[::-1], Y + 1j * Y[::-1]], atol=1e-8)
+
+
+def test_times_that_rows_share_are_not_resampled_by(tmp_path):
+    path = log(tmp_path, {"Time (s)": TIME // 6, "u": U, "y": Y})
+    assert "--resample" not in Read(path).notices["uneven_steps"]
+    assert "too coarse" in refusal(path, resample=True).detail
+
+
+def test_runs_in_different_units_are_refused(tmp_path):
+    volts = log(tmp_path, {"u (V)": U, "y (V)": Y}, "a.csv")
+    millivolts = log(tmp_path, {"u (V)": -U, "y (mV)": -1000 * Y}, "b.csv")
+    assert "in mV" in refusal(volts, millivolts).detail

@@ -111,6 +111,18 @@ def test_two_topics_at_uneven_paces_give_the_plant(broker, server, client):
     session.delete()
 
 
+@pytest.mark.parametrize("timed", [True, False])
+def test_a_message_that_comes_twice_counts_once_if_it_has_a_time(broker, timed):
+    sent = [k for k in range(200) for _ in range(1 + (k % 50 == 30))]
+    with listening(f"{broker.url}/twice") as opened:
+        with broker.publisher() as publish:
+            for k in sent:
+                publish("twice", {"x": X[k], "d": D[k]} | ({"ts": 1000 * EPOCH + 20 * k} if timed else {}))
+        kept = range(200) if timed else sent
+        assert first_rows(opened.feed(), len(kept))[:, 0].tolist() == [X[k] for k in kept]
+        assert ("4 samples that came again" in str(opened.losses)) == timed
+
+
 def test_bare_numbers_are_timed_by_their_arrival(broker):
     def send():
         with broker.publisher() as publish:

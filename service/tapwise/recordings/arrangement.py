@@ -9,7 +9,7 @@ import numpy as np
 from tapwise.recordings.relation import Relations
 from tapwise.recordings.selection import LOOK_AHEAD, find_column, is_iq, survey
 from tapwise.recordings.table import Notice, RecordingError, Table
-from tapwise.recordings.titles import INPUT, OUTPUT, role
+from tapwise.recordings.titles import INPUT, OUTPUT, bare_name, role
 
 _RELATED, _COPY, _CLEARLY = 0.6, 0.99, 0.1  # shares of a variance
 _CHANNEL = re.compile(r"ch(an(nel)?)?|mic|track|trace|ai|adc|sensor|port|probe|c|f", re.I)
@@ -24,9 +24,7 @@ def are_runs(
     signals = [survey(table, set()).signals for table in tables]
     if Path(first.source).resolve() == Path(second.source).resolve() or min(map(len, signals)) < width:
         return False
-    names = [
-        sorted(t.columns[i].name.casefold() for i in own) for t, own in zip(tables, signals, strict=True)
-    ]
+    names = [sorted(bare_name(t.columns[i]) for i in own) for t, own in zip(tables, signals, strict=True)]
     try:
         named = [[find_column(table, key) for key in (*x, *filter(None, [d]))] for table in tables]
     except RecordingError:

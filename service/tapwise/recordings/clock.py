@@ -17,6 +17,8 @@ __all__ = ["Clock", "Timing", "is_titled_clock"]
 _EVEN = 0.1  # a step within this share of the usual one is even
 _GAP = 0.6  # one further off than this is left out of the rate, if nearly all are nearer
 _NEARLY_ALL = 0.96
+# A clock that stands still on this share of the rows is coarser than they are. Less would count a hiccup.
+_COARSE = 0.2
 # Steps from which the pace is judged. More are steadier, and slower to follow a change.
 _FEWEST_STEPS, _RECENT_STEPS = 4, 256
 # Unix time between 2001 and 2096 has a size that gives its unit away.
@@ -64,6 +66,7 @@ class Clock:
             )
         self.usual_step = _usual(steps)
         self.pace = Pace.of(steps, self.usual_step)
+        self.coarse = bool(len(steps) and np.mean(steps == 0) >= _COARSE)
         self._unit_s, self._assumed = self._unit(head)
         self._first = self._last = math.nan
         self._elapsed = 0.0
@@ -164,8 +167,10 @@ class Clock:
         detail = (
             f"{self._table.at(place)}: {self._column} steps by {step:.6g} where the usual step is "
             f"{self.usual_step:.6g} ({self._uneven_count} of {self._count} steps are uneven). "
-            "The rows were taken as evenly spaced; identify --resample interpolates instead."
+            "The rows were taken as evenly spaced"
         )
+        coarse = ", since its times are too coarse to tell them apart."
+        detail += coarse if self.coarse else "; identify --resample interpolates instead."
         return [Notice("uneven_steps", detail)]
 
     def timing(self, notices: list[Notice]) -> Timing:

@@ -13,7 +13,7 @@ _NINES = [float("9" * whole + "." + "9" * part) for whole in range(3, 10) for pa
 _SURE = np.array([*np.negative(_NINES), -999.25])
 # These are also ordinary readings, full scales and commands, so they must lie far off.
 _LIKELY = np.array(
-    [*_NINES, -99, -99.9, -99.99, -127, -888, -6999, -7777, -7999, -8888, -32767, -32768, 65535]
+    [*_NINES, 6999, 7999, -99, -99.9, -99.99, -127, -888, -6999, -7777, -7999, -8888, -32767, -32768, 65535]
 )
 _LEAST, _HUGE = 99, 1e20
 _APART, _FAR, _VERY_FAR = 0.25, 3.0, 50.0  # ranges of the signal

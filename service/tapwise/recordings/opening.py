@@ -16,6 +16,7 @@ from tapwise.recordings.resampling import resampled
 from tapwise.recordings.selection import Selection, select, survey
 from tapwise.recordings.spool import Spool
 from tapwise.recordings.table import Notice, ReadOptions, RecordingError, Table
+from tapwise.recordings.titles import bare_name
 from tapwise.recordings.track import Track, read_track
 
 
@@ -110,6 +111,7 @@ class _Reader:
         names = [column.name for column in first.table.columns]
         wanted = [c.name if c.name and names.count(c.name) == 1 else str(c.number) for c in first.columns]
         with self.table(path, wanted) as table:
+            _require_same_units(first, table)
             if not any(column.name for column in table.columns):
                 wanted = [str(column.number) for column in first.columns]
             chosen = select(table, wanted, iq=len(first.signals[0]) == 2, missing=self.missing)
@@ -128,3 +130,18 @@ class _Reader:
                 selection, self.rows, new_spool(), times, even=not self.resample, inputs=inputs
             )
             return resampled(track, times, new_spool()) if self.resample else track
+
+
+def _require_same_units(first: Selection, table: Table) -> None:
+    for column in first.columns:
+        alike = [other for other in table.columns if bare_name(other) == bare_name(column)]
+        if (
+            column.unit
+            and alike
+            and all(other.unit.lower() not in ("", column.unit.lower()) for other in alike)
+        ):
+            raise RecordingError(
+                "unequal_units",
+                f"{first.table.source} has {column} in {column.unit}, and {table.source} in {alike[0].unit}. "
+                "Runs need the same units, so convert one; if the files are x and d, pass --no-runs",
+            )

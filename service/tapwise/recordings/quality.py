@@ -12,14 +12,20 @@ from tapwise.recordings.titles import is_titled_clock
 _QUALITY_TITLE = re.compile(
     r"(?P<of>.*?)[\W_]*(quality|qualität|qual|qc|qf|valid(ity)?)[\W_]*(code|flag)?[\W_\d]*", re.I
 )
+# Of a column of true and false.
+_VERDICT_TITLE = re.compile(
+    r"(?P<of>.*?)[\W_]*(?<![a-z])(is[\W_]*)?(good|valid|(?P<against>bad|invalid|questionable|suspect))", re.I
+)
 _STATUS_TITLE = re.compile(r"(?P<of>.*?)[\W_]*(status([\W_]*code)?|flags?|(?<![a-z])q)[\W_\d]*", re.I)
-_GOOD = re.compile(r"(opc[\W_]*)?(quality[\W_]*)?(g$|good|gut$|ok$|valid$|true$|normal$)", re.I)
+_GOOD = re.compile(r"(opc[\W_]*)?(quality[\W_]*)?(g$|good|gut$|ok$|valid$|true$|normal$|0x0+$)", re.I)
 _BAD = re.compile(
     r"(opc[\W_]*)?(quality[\W_]*)?([bu]$|bad|uncertain|questionable|doubtful|suspect|invalid|stale|schlecht"
-    r"|err(or)?\b|fault|fail|nok$|missing|no data|(i/o )?time ?out|comm\w* (fail|err))",
+    r"|err(or)?\b|fault|fail|nok$|missing|no data|(i/o )?time ?out|comm\w* (fail|err)"
+    r"|0x[4-9ab][0-9a-f]{7}$)",
     re.I,
 )
 _OPC_GOOD = 192  # in OPC DA the two highest bits of the low byte are set
+_OPC_UA_DOUBTED = 1 << 30  # in OPC UA either of the two highest of 32
 _GOOD_CODES = (0, 1, 100)
 # Distinct values in a quality column. More would take signals of a few levels for one.
 _MOST_CODES = 6
@@ -35,8 +41,14 @@ def is_bad(word: str) -> bool:
 
 def subject(title: str, *, or_status: bool = False) -> str | None:
     """What a quality column is titled the quality of; "" for nothing; None for another title."""
-    match = _QUALITY_TITLE.fullmatch(title) or (or_status and _STATUS_TITLE.fullmatch(title))
+    match = _VERDICT_TITLE.fullmatch(title) or _QUALITY_TITLE.fullmatch(title)
+    match = match or (_STATUS_TITLE.fullmatch(title) if or_status else None)
     return match["of"] if match else None
+
+
+def is_accusing(title: str) -> bool:
+    """Whether true means bad in a column so titled, as in `Questionable`."""
+    return bool((match := _VERDICT_TITLE.fullmatch(title)) and match["against"])
 
 
 def bad_quality(held: str, word: str) -> str:
@@ -85,17 +97,26 @@ class Code:
 
 
 def find_codes(columns: list[Column], head: np.ndarray, named: set[int]) -> list[Code]:
-    """The columns that are titled quality and hold a few codes. The `named` ones are signals."""
+    """The columns that are titled quality and hold a few codes. The `named` ones are signals.
+
+    A status may be a pump's, so it counts only if its codes are OPC's.
+    """
     good, subjects = {}, {}
     for index, column in enumerate(columns):
-        if index in named or (of := subject(column.name)) is None:
+        if index in named or (of := subject(column.name, or_status=True)) is None:
             continue
         if of.lower() not in ("", "opc", "data") and not _named(of, columns, list(range(len(columns)))):
             continue  # the quality of air or of steam
         codes, counts = np.unique(head[np.isfinite(head[:, index]), index].real, return_counts=True)
         if 0 < len(codes) <= _MOST_CODES and np.all(codes == np.round(codes)):
             usual = _OPC_GOOD if _OPC_GOOD in codes else int(codes[counts.argmax()])
-            if usual in (_OPC_GOOD, *_GOOD_CODES):
+            of_opc = usual == _OPC_GOOD or (usual == 0 and _are_opc_ua(column, codes))
+            if of_opc or (usual in _GOOD_CODES and subject(column.name) is not None):
                 good[index], subjects[column.number] = usual, of
     governs = governed(subjects, columns)
     return [Code(index, usual, governs[columns[index].number]) for index, usual in good.items()]
+
+
+def _are_opc_ua(column: Column, codes: np.ndarray) -> bool:
+    doubted = np.abs(codes[codes != 0]) >= _OPC_UA_DOUBTED
+    return bool(doubted.all()) if len(doubted) else "code" in column.name.lower()

@@ -11,7 +11,7 @@ import numpy as np
 
 from tapwise.recordings.breaks import Breaks
 from tapwise.recordings.pieces import pieces_of
-from tapwise.recordings.table import Notice, RecordingError
+from tapwise.recordings.table import Column, Notice, RecordingError
 from tapwise.recordings.track import Track
 
 _SAME_RATE = 0.005  # wide enough for two loggers' jitter, and far below the gap between standard rates
@@ -54,6 +54,7 @@ class Recording:
         self.sample_rate, self.rate_origin = timing.rate, timing.origin
         for track in timed[1:]:
             _require_same_rate(timed[0], track, _SAME_RATE if len(runs) == 1 else _SAME_RATE_IN_RUNS)
+        self.notices += _unequal_scales([column for track in first for column in track.selection.columns])
         self._pieces = []
         for run in runs:
             if not (pieces := pieces_of(run)):
@@ -141,6 +142,18 @@ class Recording:
 
 def _source(track: Track) -> str:
     return track.selection.table.source
+
+
+def _unequal_scales(columns: list[Column]) -> list[Notice]:
+    """A gain is unchanged if x and d are scaled alike."""
+    if len({column.scale for column in columns}) == 1:
+        return []
+    scaled = next(column for column in columns if column.scale != 1)
+    detail = (
+        f"{scaled} holds integers, which were divided by {1 / scaled.scale:g}, so the gain is per full scale "
+        "and not per count. To keep the counts, save them as floats."
+    )
+    return [Notice("scaled_integers", detail)]
 
 
 def _require_same_rate(first: Track, other: Track, tolerance: float) -> None:

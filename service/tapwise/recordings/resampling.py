@@ -22,6 +22,12 @@ def resampled(track: Track, times: Spool, even: Spool) -> Track:
     span = sum(end - begin for _, _, begin, end in runs)
     if not (clock and clock.gives_seconds and span > 0):
         raise RecordingError("bad_option", f"{source} has no time column of a known unit to resample by")
+    if clock.coarse:
+        raise RecordingError(
+            "bad_option",
+            f"{source}: {clock} gives several rows the same time, so it is too coarse to resample by. Leave "
+            "out --resample, and the rows are taken as evenly spaced",
+        )
     step = span / sum(stop - start - 1 for start, stop, _, _ in runs)
     breaks: Breaks = {}
     for (first, last, begin, end), lost in zip(runs, [0, *kept.values()], strict=True):

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from tapwise.recordings.units import split_unit
 _INPUT_NAMES = ("u", "input", "in", "x", "ref", "reference", "excitation", "far", "tx")
 _OUTPUT_NAMES = ("d", "y", "output", "out", "desired", "response", "mic", "rx")
 _LISTED_COLUMNS = 12
+_MOST_PAIRED = 16  # columns
 LOOK_AHEAD = 1 << 20  # values
 
 
@@ -97,6 +99,8 @@ def select(
             f"{table.source}: by their names the columns are I and Q, so each pair is one complex signal."
         )
         table.notices.append(Notice("iq_columns", detail))
+    if iq and set(named) <= {None, *(paired := _in_iq_order(table, candidates))[::2]}:
+        candidates = paired
     signals = _fill(table, named, candidates, 2 if iq else 1)
     if len(named) == 2 and (open_x or open_d) and not (iq or table.signals_only):
         (x,), (d,) = signals
@@ -137,8 +141,19 @@ def survey(table: Table, named: set[int]) -> Survey:
 
 def is_iq(table: Table, candidates: list[int], signals: int) -> bool:
     """Whether the first columns are titled as the I and Q of so many signals."""
-    columns = [table.columns[index] for index in candidates[: 2 * signals]]
+    columns = [table.columns[index] for index in _in_iq_order(table, candidates[: 2 * signals])]
     return len(columns) == 2 * signals and all(map(are_iq, columns[::2], columns[1::2]))
+
+
+def _in_iq_order(table: Table, candidates: list[int]) -> list[int]:
+    """With each Q behind its I, if the titles pair them all; else as they are."""
+    pairs = [
+        (i, q)
+        for i, q in permutations(candidates[:_MOST_PAIRED], 2)
+        if are_iq(table.columns[i], table.columns[q])
+    ]
+    order = [index for pair in sorted(pairs, key=min) for index in pair]
+    return order + candidates[len(order) :] if sorted(order) == candidates[: len(order)] else candidates
 
 
 def _refusal(code: str, table: Table, cause: str) -> RecordingError:
@@ -206,6 +221,8 @@ def _fill(table: Table, named: list[int | None], candidates: list[int], width: i
         held = f"{len(candidates)} signal{'' if len(candidates) == 1 else 's'}"
         besides = " besides time, an index or the like" if len(candidates) < len(table.columns) else ""
         hint = " (identify also takes x and d from a file each)" if len(named) > 1 else ""
+        if hint and [table.columns[index].name.lower() for index in candidates] == ["value"]:
+            hint = " (if each row is one tag's reading, export a column for each tag)"
         raise _refusal(
             "too_few_signals", table, f"found {held}{besides}, and needs {width * len(named)}{hint}"
         )

@@ -18,7 +18,7 @@ def check_claim(path: Path, claimed: float, harmless: int = _HARMLESS_BYTES) -> 
         raise RecordingError(
             "too_large",
             f"{path} is {in_bytes(held)} long, but claims to hold {in_bytes(claimed)}, which is too large "
-            "to be true. It is damaged, or all but empty. If it is sound, save it without compression",
+            "to be true. It is damaged, or all but empty. If it is only well packed, save it unpacked",
         )
 
 

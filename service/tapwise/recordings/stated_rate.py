@@ -32,10 +32,10 @@ _AMONG_COMMAS = _setting(rf"(?:(?P<grouped>{_GROUPED})|0,\d+|\d*\.?\d+\.?)")
 _ELSEWHERE = _setting(rf"(?:(?P<grouped>{_GROUPED})|\d*[.,]?\d+\.?)")
 
 
-def rate_named(name: str, value: float) -> float | None:
+def rate_named(name: str, value: float, unit: str = "") -> float | None:
     """The rate in Hz that a variable such as `fs` or `dt_ms` gives; None for any other variable."""
     match = _NAME.fullmatch(name)
-    return _rate(match, value, "") if match else None
+    return _rate(match, value, unit) if match else None
 
 
 def rate_in_text(lines: list[str], separator: str, decimal: str) -> float | None:

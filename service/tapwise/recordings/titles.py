@@ -3,7 +3,7 @@
 import re
 
 from tapwise.recordings.table import Column
-from tapwise.recordings.units import seconds_in, split_unit
+from tapwise.recordings.units import is_unit, seconds_in, split_unit
 
 _TIME_WORD = r"time(stamps?)?|datetime|date|elapsed|epoch|zeit\w*|temps|tiempo|tempo|tijd|tid|czas|čas"
 _TIME_NAME = re.compile(
@@ -46,6 +46,12 @@ def own_name(column: Column) -> str:
     """The column's own name in lower case, with the words of camelCase set apart."""
     name = split_unit(column.name)[0].rpartition(".")[2] or column.name
     return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+
+
+def bare_name(column: Column) -> str:
+    """Its title in lower case, less its unit."""
+    name, unit = split_unit(column.name)
+    return (name if name and is_unit(unit) else column.name).casefold()
 
 
 def words(name: str) -> list[str]:

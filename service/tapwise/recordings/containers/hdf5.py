@@ -64,7 +64,8 @@ class _Walk:
         said, nodes = attributes(group), dict(members(self.h5py, group))
         datasets = {name: node for name, node in nodes.items() if isinstance(node, self.h5py.Dataset)}
         scalars = {name: d[()] for name, d in datasets.items() if names_a_rate(name) and d.size == 1}
-        if rate := rate_in(said) or rate_in(scalars):
+        units = {f"{name}_unit": unit_in(attributes(datasets[name])) for name in scalars}
+        if rate := rate_in(said) or rate_in(scalars | said | {k: unit for k, unit in units.items() if unit}):
             self.rates[path] = rate
         if said.get("pandas_type") in ("frame", "frame_table"):
             self.channels += [

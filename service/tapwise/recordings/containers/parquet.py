@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +19,10 @@ from tapwise.recordings.extras import library
 from tapwise.recordings.sizes import check_claim
 from tapwise.recordings.table import BLOCK_ROWS, ReadOptions, Table
 from tapwise.recordings.text import cells
+from tapwise.recordings.titles import names_runs
 
 _BUFFER_BYTES = 1 << 18
-_SNIFFED_ROWS = 64
+_SNIFFED_ROWS, _MOST_SNIFFED_RUNS = 64, 4
 _NUMBERS, _TIMES = "f8", "m8[ns]"
 _GOOD = 192  # as OPC codes a quality, which is how a column of Good and Bad is handed on
 _Values = tuple[str, Iterator[np.ndarray]]
@@ -71,6 +73,19 @@ def _is_list(kind: Any) -> bool:
     return bool(types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind))
 
 
+def _run_counter() -> Callable[[str], float]:
+    """Gives each label in turn the number of its run."""
+    last, number = "", 0
+
+    def count(label: str) -> float:
+        nonlocal last, number
+        if label and label != last:
+            last, number = label, number + 1
+        return number if label else np.nan
+
+    return count
+
+
 class _Column:
     """A column of numbers, of times, or of either as text. Lists of samples are joined end to end."""
 
@@ -118,6 +133,8 @@ class _Column:
             return _NUMBERS, self._parsed(partial(cells.number, decimal=decimal or cells.decimal_mark(texts)))
         if quality.subject(self._names[-1]) is not None and any(map(quality.is_good, texts)):
             return _NUMBERS, self._parsed(lambda word: _GOOD * quality.is_good(word) if word else np.nan)
+        if names_runs(self._names[-1]) and len(list(groupby(texts))) <= _MOST_SNIFFED_RUNS:
+            return _NUMBERS, self._parsed(_run_counter())
         return None
 
     def _parsed(self, parse: Callable[[str], float]) -> Iterator[np.ndarray]:

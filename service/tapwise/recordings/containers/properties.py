@@ -10,6 +10,7 @@ import numpy as np
 
 from tapwise.recordings.containers.channels import Channel
 from tapwise.recordings.stated_rate import rate_in_text, rate_named
+from tapwise.recordings.units import hertz_in, seconds_in
 
 Rates = dict[tuple[str, ...], float]  # by group
 _INTERVALS = ("wf_increment", "xspacing")  # LabVIEW's waveforms, and LIGO's
@@ -29,15 +30,28 @@ def names_a_rate(name: str) -> bool:
 
 
 def rate_in(properties: Mapping[str, Any]) -> float | None:
-    """The first sample rate that these properties state, as a number or as in `2 kHz`."""
+    """The first sample rate that these properties state, as a number or as in `2 kHz`.
+
+    A number's unit may stand beside it, as `dt_units` or `time_unit`.
+    """
     for name in filter(names_a_rate, properties):
         value = plain(properties[name])
         key = "dt" if name.lower() in _INTERVALS else name
         if isinstance(value, str) and (rate := rate_in_text([f"{key}: {value[:40]}"], "\t", ".")):
             return rate
-        if isinstance(value, int | float) and (rate := rate_named(key, float(value))):
-            return rounded_rate(rate, _SINGLE_PRECISION)
+        if isinstance(value, int | float):
+            is_interval = rate_named(key, 2.0) == 0.5
+            unit = _unit_of(name, properties) or (_unit_of("time", properties) if is_interval else "")
+            if rate := rate_named(key, float(value), unit):
+                return rounded_rate(rate, _SINGLE_PRECISION)
     return None
+
+
+def _unit_of(name: str, properties: Mapping[str, Any]) -> str:
+    """The unit of time or of rate that a property beside this one gives it."""
+    title = re.compile(rf"{re.escape(name)}[\W_]?units?", re.I)
+    units = (str(plain(properties[other])).strip() for other in properties if title.fullmatch(other))
+    return next((unit for unit in units if seconds_in(unit) or hertz_in(unit)), "")
 
 
 def rounded_rate(rate: float, precision: float) -> float:

@@ -93,6 +93,8 @@ def _load(sigmf: Any, path: Path, meta: Path, notices: list[Notice]) -> Any:
         raise RecordingError(
             "unknown_format", f"{path} has headers among its samples. Save it as a conforming SigMF data set"
         )
+    if any(capture.get("core:header_bytes") for capture in described.get("captures", [])):
+        said["core:dataset"] = data.name  # without which the library reads the header as samples
     with warnings.catch_warnings(record=True) as complaints:
         warnings.simplefilter("always")
         recording = sigmf.SigMFFile(metadata=described, data_file=data, skip_checksum=True)

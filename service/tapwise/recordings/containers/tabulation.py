@@ -58,6 +58,7 @@ def tabulate(
         kept = [entry for entry in entries if entry in kept or _belong(entry.channel, others[0].channel)]
         signals, others = [e for e in kept if not e.is_clock], [e for e in others if e not in kept]
     notices = [_left_out(source, others)] if others and not named else []
+    notices += [] if named else _repeated(source, signals, len(wanted))
 
     complete = bool(named) and len(named) == len(wanted)
     if complete and len(kept) > _WIDE:
@@ -185,6 +186,20 @@ def _left_out(source: str, others: list[_Entry]) -> Notice:
     listed = ", ".join(map(str, others[:_LISTED])) + (", …" if len(others) > _LISTED else "")
     detail = f"{source} has other channels, not sampled with these: {listed}. --x and --d can name them."
     return Notice("other_channels", detail)
+
+
+def _repeated(source: str, signals: list[_Entry], needed: int) -> list[Notice]:
+    """For the first signals, if their names all come again, as they do with a group for each run."""
+    names = [entry.channel.path[-1:] for entry in signals]
+    first = set(names[:needed])
+    again = [entry for entry, name in zip(signals, names, strict=True) if name in first][needed:]
+    if not 1 < len(first) == needed or first - set(names[needed:]):
+        return []
+    listed = ", ".join(str(entry.column) for entry in again[:_LISTED]) + (
+        ", …" if len(again) > _LISTED else ""
+    )
+    detail = f"{source} has the same channels again, perhaps other runs: {listed}. --x and --d can name them."
+    return [Notice("other_channels", detail)]
 
 
 def _unequal_starts(source: str, used: list[_Entry]) -> list[Notice]:

@@ -1,6 +1,8 @@
 """National Instruments' TDMS files, through npTDMS."""
 
 import logging
+import re
+import struct
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -18,7 +20,10 @@ from tapwise.recordings.units import hertz_in, seconds_in
 _PIECE_SAMPLES = 1 << 17
 # The library reads a whole write to give any part of it, and some files are one write.
 _MOST_PIECES = 64
-_NO_TIME = np.datetime64("1905")  # LabVIEW's clock starts in 1904, which it writes where it knows no time
+# LabVIEW's clock starts in 1904, which it writes where it knows no time.
+_EPOCH, _NO_TIME = np.datetime64("1904"), np.datetime64("1905")
+_FIRST_START = re.compile(rb"wf_start_time\x44\0\0\0(.{16})", re.S)  # the name, the type and the value
+_HEAD_BYTES = 1 << 16
 
 
 class _Complaints(logging.Handler):
@@ -52,9 +57,30 @@ def open_tdms(path: Path, options: ReadOptions, stack: ExitStack) -> Table:
     if file.file_status.incomplete_final_segment or any("incomplete" in text for text in complaints.texts):
         detail = f"{path} was cut short, or is still being written. The samples that it holds were read."
         table.notices.append(Notice("truncated_file", detail))
+    if (paused_s := _paused_s(path, starts, chosen)) > 0:
+        detail = (
+            f"{path} was written in bursts, with over {paused_s:.3g} s between them in all. They were joined "
+            "end to end; --rows can pick one."
+        )
+        table.notices.append(Notice("segments_joined", detail))
     if unscaled := [text for text in complaints.texts if "scal" in text.lower()]:
         table.notices.append(Notice("unscaled", f"{path}: {unscaled[0]}. Such a channel is read as stored."))
     return table
+
+
+def _paused_s(path: Path, starts: list[np.datetime64], chosen: list[Channel]) -> float:
+    """By how much the last write begins later than all the samples can account for.
+
+    The library tells only the latest start of each channel, so the first is looked up in the file's head.
+    """
+    with path.open("rb") as file:
+        found = _FIRST_START.search(file.read(_HEAD_BYTES))
+    lengths_s = [channel.length / channel.rate for channel in chosen if channel.rate]
+    if not (found and starts and lengths_s):
+        return 0.0
+    fraction, whole = struct.unpack("<Qq", found[1])
+    latest_s = float((min(starts) - _EPOCH) / np.timedelta64(1, "s"))
+    return latest_s - (whole + fraction / 2**64) - max(lengths_s) if whole > 0 else 0.0
 
 
 def _start(channel: Any) -> np.datetime64 | None:

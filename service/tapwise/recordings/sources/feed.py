@@ -17,6 +17,7 @@ class Losses:
     gaps: int = 0
     unusable: int = 0  # rows or messages
     dropped: int = 0  # rows or messages, while the server was away or slow
+    repeated: int = 0  # samples that came twice
     breaks: int = 0  # of the link
     away_s: float = 0.0
     in_gap: bool = False  # whether the last thing met was a loss
@@ -51,7 +52,8 @@ class Losses:
             f"{counted(self.breaks, 'break')} of the link, {self.away_s:.1f} s in all" if self.breaks else "",
         ]
         why = f" ({'; '.join(filter(None, causes))})" if any(causes) else ""
-        return f"Lost {lost} in {counted(self.gaps, 'gap')}{why}."
+        twice = f" Passed over {counted(self.repeated, 'sample')} that came again." if self.repeated else ""
+        return f"Lost {lost} in {counted(self.gaps, 'gap')}{why}.{twice}"
 
 
 @dataclass

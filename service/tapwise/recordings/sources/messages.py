@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections import OrderedDict
+from collections.abc import Iterable, Iterator
 from itertools import chain, count
 
 import numpy as np
@@ -16,6 +17,8 @@ from tapwise.recordings.units import split_unit
 # The fields and the pace are judged by so many samples, or by fewer from a slow source.
 _HEAD, _SLOW_HEAD, _SLOW_S = 16, 3, 2.0
 _MOST_FIELDS = 1024
+# Repeats are looked for among so many samples, if this share of the first had a time of their own.
+_REMEMBERED, _DISTINCT = 256, 0.8
 _Row = tuple[int, Fields, bytes]  # the message's number, a sample in it, and its start
 
 
@@ -46,7 +49,8 @@ def message_table(inbox: Inbox[Message], topic: str) -> Table:
     origins = [firsts[name] if unit else 0.0 for name, unit in zip(names, units, strict=True)]
 
     def blocks() -> Iterator[Block]:
-        for batch in filter(None, chain([head], (batch for batch, _ in batches))):
+        rows = chain([head], (batch for batch, _ in batches))
+        for batch in filter(None, _once_each(rows, inbox) if _tells_apart(head) else rows):
             values = np.array([[fields.get(name, math.nan) for name in names] for _, fields, _ in batch])
             block = Block(
                 (values - origins) * [unit or 1.0 for unit in units], np.array([r[0] for r in batch])
@@ -68,6 +72,29 @@ def _batches(inbox: Inbox[Message]) -> Iterator[tuple[list[_Row], bool]]:
         messages, after_gap = inbox.take()
         fresh = ((next(numbers), message.payload) for message in messages if not message.retained)
         yield [(k, fields, data[:80]) for k, data in fresh for fields in samples_in(data) or [{}]], after_gap
+
+
+def _tells_apart(head: list[_Row]) -> bool:
+    """Whether the samples have a time each, so that two which are alike in all are one."""
+    times = {tuple(value for name, value in fields.items() if is_time(name)) for _, fields, _ in head}
+    return len(times) > max(1, _DISTINCT * len(head))
+
+
+def _once_each(batches: Iterable[list[_Row]], inbox: Inbox[Message]) -> Iterator[list[_Row]]:
+    """A publisher that misses the broker's answer sends its message again."""
+    seen: OrderedDict[tuple[tuple[str, float], ...], None] = OrderedDict()
+    for batch in batches:
+        fresh = []
+        for row in batch:
+            if (sample := tuple(row[1].items())) in seen:
+                inbox.losses.repeated += 1
+                continue
+            fresh.append(row)
+            if any(map(is_time, row[1])):
+                seen[sample] = None
+            if len(seen) > _REMEMBERED:
+                seen.popitem(last=False)
+        yield fresh
 
 
 def _shown(payload: bytes) -> str:

@@ -20,8 +20,11 @@ class Quality:
     position: int
     governs: list[int]  # indices into the table's columns
     strict: bool  # whatever is not known to be good is bad
+    accusing: bool  # true is bad
 
     def is_bad(self, word: str) -> bool:
+        if self.accusing and word.lower() in ("true", "false", "yes", "no"):
+            return word.lower() in ("true", "yes")
         return bool(word) and not quality.is_good(word) if self.strict else quality.is_bad(word)
 
 
@@ -37,7 +40,7 @@ def find_flags(above: list[str], rows: list[list[str]], dialect: Dialect, column
     heading = (
         [list(dialect.labels)] if dialect.labels else [title_cells(x, dialect, positions) for x in lines]
     )
-    subjects, strict, run = {}, {}, None
+    subjects, kinds, run = {}, {}, None
     for position in sorted(set(positions) - {column.number - 1 for column in columns}):
         titles = [row[position] for row in heading if position < len(row) and row[position]]
         cells = [row[position] for row in rows if position < len(row) and row[position]]
@@ -46,9 +49,10 @@ def find_flags(above: list[str], rows: list[list[str]], dialect: Dialect, column
         titled = [of for title in titles if (of := quality.subject(title, or_status=True)) is not None]
         if titled or (some_good and all(quality.is_good(word) or quality.is_bad(word) for word in words)):
             subjects[position + 1] = titled[0] if titled else ""
-            strict[position + 1] = some_good and any(quality.subject(title) is not None for title in titles)
+            strict = some_good and any(quality.subject(title) is not None for title in titles)
+            kinds[position + 1] = strict, any(map(quality.is_accusing, titles))
         elif words and any(map(names_runs, titles)):
             changes = sum(1 for _ in groupby(cells)) - 1
             run = position if _SHORTEST_RUN * changes <= len(rows) else run
     governs = quality.governed(subjects, columns)
-    return Flags([Quality(number - 1, governs[number], strict[number]) for number in subjects], run)
+    return Flags([Quality(number - 1, governs[number], *kinds[number]) for number in subjects], run)
