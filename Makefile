@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BENCHMARKS := models kernels service.wire service.capacity service.footprint service.breaks \
 	accuracy change study diagnostics echo echo.speed lengths files
-# Something of every room, with no browser, crash or replica.
+# Something of every package, with no browser, crash or replica.
 QUICK := $(addprefix tests/, \
 	filters/test_contract.py filters/test_equations.py filters/test_hard_signals.py filters/test_samples.py \
 	filters/test_settings.py filters/test_stages.py echo/test_duplex.py echo/test_streaming.py \
@@ -16,10 +16,10 @@ PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n au
 
 .PHONY: demo live kernels test quick lint bench
 
-demo: $(VENV)/.tapwise
+demo: $(BIN)/tapwise
 	$(BIN)/tapwise demo
 
-live: $(VENV)/.tapwise
+live: $(BIN)/tapwise
 	$(BIN)/tapwise demo --live
 
 # Compiled once, and not by every process that the tests start.
@@ -47,6 +47,6 @@ $(BIN)/python:
 
 $(VENV)/.test: EXTRAS := [test]
 $(VENV)/.bench: EXTRAS := [test,bench]
-$(VENV)/.tapwise $(VENV)/.test $(VENV)/.bench: pyproject.toml constraints.txt | $(BIN)/python
+$(BIN)/tapwise $(VENV)/.test $(VENV)/.bench: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) -c constraints.txt -e '.$(EXTRAS)'
 	touch $@

@@ -6,6 +6,7 @@ from scipy import signal
 
 from tapwise import create_filter
 from tapwise_client import Duplex, RefusedError
+from tests.echo.signals import babble, heard, room
 
 
 def canceller(**settings):
@@ -51,6 +52,8 @@ def test_speech_at_24_khz_leaves_a_16_khz_microphone_in_process_and_on_a_server(
         assert converse(Duplex(stream, **rates), utterances, mic.tobytes(), 2) == out
         with pytest.raises(RefusedError, match="16000 Hz"):
             Duplex(stream, mic_rate=48_000)
+    with pytest.raises(RefusedError, match="stream"):
+        Duplex(client.create_session("echo-canceller", sample_rate=16_000), **rates)
     clean = np.frombuffer(out, "<i2")
     assert clean[9 * 16_000 :].std() < mic[9 * 16_000 :].std() / 30
     np.testing.assert_array_equal(clean[6 * 16_000 : 8 * 16_000], mic[6 * 16_000 : 8 * 16_000])
@@ -84,3 +87,24 @@ def test_bad_input_is_refused_and_changes_nothing():
     for options in ({"mic_type": "mulaw"}, {"far_rate": 0}, {"mic_rate": 8000}):
         with pytest.raises(RefusedError):
             Duplex(canceller(), **{"mic_rate": 16_000} | options)
+
+
+@pytest.mark.parametrize("delays_ms", [(40, 340, 40), (340, 40, 340), (600, 600, 600)], ids=str)
+def test_a_loudspeaker_may_start_at_another_delay_after_a_pause(delays_ms):
+    call = Duplex(canceller(), mic_rate=16_000, mic_type="float64")
+    for seed, delay_ms in enumerate(delays_ms):
+        far = babble(seed, 4, 16_000)
+        mic = heard(np.pad(far, (0, 6 * 16_000)), room(1), 16 * delay_ms)
+        call.played(far.tobytes())
+        soon = slice(16 * (delay_ms + 300), 16 * (delay_ms + 500))
+        clean = np.frombuffer(call.captured(mic.tobytes()))
+        assert seed == 0 or clean[soon].std() < mic[soon].std() / 30
+
+
+def test_a_session_finds_no_loss_in_a_voice_that_passes_whole(client):
+    mic = 0.01 * np.random.default_rng(0).standard_normal(16_000)
+    mic[-4200:-4000] *= 30  # only the error, which trails, has this in its last quarter of a second
+    session = client.create_session("echo-canceller", sample_rate=16_000, suppress=True)
+    with session.stream() as stream:
+        stream.process(0 * mic, mic)
+    assert session.refresh()["stats"]["erle_db"] == pytest.approx(0, abs=0.05)

@@ -82,6 +82,8 @@ class Duplex:
         for name, value in (("mic_rate", mic_rate), ("far_rate", far_rate), ("far_channels", far_channels)):
             if not (0 < value < 10**7 and value == int(value)):
                 raise RefusedError("bad_parameter", f"{name} must be a whole number above 0, not {value!r}")
+        if not hasattr(canceller, "process"):
+            raise RefusedError("bad_parameter", "Duplex takes a filter, or a stream from session.stream()")
         if inspect.iscoroutinefunction(canceller.process):
             raise RefusedError("bad_parameter", "Duplex takes the stream of a Client, not of an AsyncClient")
         settings = getattr(canceller, "settings", None)

@@ -29,6 +29,8 @@ _MOST_INPUTS = 4
 _LEAP = 8.0  # times the median surprise: over five standard deviations
 _DERIVATIVE = 2.0  # times the proportional gain
 _EXACT, _NEARLY = 1e-4, 0.15  # of the surprise in x, when d's present value gives it away
+# An x whose past leaves more than this share of it is white, as no controller's output is. Higher finds
+# quicker loops, and blames more plants.
 _COLOURED = 0.95
 
 

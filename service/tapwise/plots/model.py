@@ -91,6 +91,8 @@ def taps(
             axes.plot(lag, values, "o", color=MODEL, markersize=3)
         else:
             axes.plot(lag, values, color=colour(index), label=label, linewidth=0.8)
+    if len(lag) == 1:  # or the axis would span a small part of one sample
+        axes.set_xlim(lag[0] - 0.5 / (rate or 1), lag[0] + 2 / (rate or 1))
     axes.set(title=title, ylabel="|tap|" if is_complex else "tap")
     if len(rows) > 1:
         axes.legend()

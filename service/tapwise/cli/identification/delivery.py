@@ -92,7 +92,7 @@ def _draw(path: Path, report: Report) -> None:
         first + middles,
         power / (outcome.d_variance or 1),
         (first + recording.samples // 2, first + recording.samples),
-        f"second half: {in_db(outcome.reduction_db)}",
+        f"reduced by {in_db(outcome.reduction_db)}",
         outcome.weights,
         outcome.delay,
         labels,

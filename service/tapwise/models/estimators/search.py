@@ -18,6 +18,8 @@ _ORDERS = (1, 2, 3, 4, 6, 8, 10, 12, 14, 16)
 # Fewer would let a short record have a richer model, which then fits its noise.
 _SAMPLES_PER_UNKNOWN = 5
 _SPARE_TERMS = 5  # beyond the poles; more are the taps' business
+# A term below this share of the largest is tried without. Higher drops more stand-ins for a delay, and more
+# true terms.
 _SMALL = 0.1
 _TRENDING = 0.8  # of the variance of d, left once a straight line is taken out
 # Orders in a row that may bring nothing before the climb ends.
