@@ -288,6 +288,13 @@ def test_i_and_q_are_paired_by_their_titles_in_any_order(tmp_path, order):
     np.testing.assert_allclose([read.x, read.d], [U + 1j * U[::-1], Y + 1j * Y[::-1]], atol=1e-8)
 
 
+def test_i_and_q_of_the_output_first_get_advice_that_works(tmp_path):
+    path = log(tmp_path, {"Q_out": Y[::-1], "Q_in": U[::-1], "I_out": Y, "I_in": U})
+    assert "--iq --x I_in --d I_out" in Read(path).notices["column_order"]
+    read = Read(path, iq=True, x=["I_in"], d="I_out")
+    np.testing.assert_allclose([read.x, read.d], [U + 1j * U[::-1], Y + 1j * Y[::-1]], atol=1e-8)
+
+
 def test_times_that_rows_share_are_not_resampled_by(tmp_path):
     path = log(tmp_path, {"Time (s)": TIME // 6, "u": U, "y": Y})
     assert "--resample" not in Read(path).notices["uneven_steps"]

@@ -75,6 +75,17 @@ def reconsidered(table: Table, pair: Pair, xs: list[int], ds: list[int], data: R
     return pair
 
 
+def doubt_iq(table: Table, pair: Pair) -> None:
+    """For the I columns of a default x and d, which only their names can speak against."""
+    x, d = (table.columns[index] for index in pair)
+    if (role(x), role(d)) == (OUTPUT, INPUT):
+        detail = (
+            f"{table.source}: x begins at {x} and d at {d}, but the names suggest the reverse. "
+            f"Try --iq {_flags(table.columns, pair[::-1])}."
+        )
+        table.notices.append(Notice("column_order", detail))
+
+
 def _flags(columns: Sequence[Column], pair: Pair) -> str:
     return f"--x {_key(columns, pair[0])} --d {_key(columns, pair[1])}"
 

@@ -14,7 +14,7 @@ import numpy as np
 from tapwise.recordings.bookkeeping import find_clocks, find_run_column
 from tapwise.recordings.clock import Clock
 from tapwise.recordings.marks import without_marks
-from tapwise.recordings.pairing import reconsidered
+from tapwise.recordings.pairing import doubt_iq, reconsidered
 from tapwise.recordings.quality import Code, find_codes
 from tapwise.recordings.relation import Relations
 from tapwise.recordings.table import Block, Column, Notice, RecordingError, Table, numbered
@@ -102,6 +102,8 @@ def select(
     if iq and set(named) <= {None, *(paired := _in_iq_order(table, candidates))[::2]}:
         candidates = paired
     signals = _fill(table, named, candidates, 2 if iq else 1)
+    if len(named) == 2 and iq and open_x and open_d:
+        doubt_iq(table, (signals[0][0], signals[1][0]))
     if len(named) == 2 and (open_x or open_d) and not (iq or table.signals_only):
         (x,), (d,) = signals
         data = None
