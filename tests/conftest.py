@@ -1,3 +1,4 @@
+import gc
 import signal
 
 import httpx
@@ -16,6 +17,11 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # All is imported by now, and each full collection would search it again.
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

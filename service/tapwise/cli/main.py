@@ -1,5 +1,7 @@
 """The `tapwise` command: its subcommands, and how a failure is told."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -48,6 +50,10 @@ def _options(
 def main() -> None:
     # No product here is large enough to share out, and BLAS threads that spin take a core from streams.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # What the libraries make as they load is there to stay. Searching it for garbage, then and again at the
+    # end, would take a fifth of a short command's time.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     ignore_service_link()
     tell_of_compiling()
     try:

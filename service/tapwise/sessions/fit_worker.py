@@ -1,5 +1,6 @@
 """The process that `Fitter` starts: it fits models to evidence, and says how two models differ."""
 
+import gc
 import pickle
 from contextlib import suppress
 
@@ -10,6 +11,7 @@ _NICENESS = 15
 
 def main() -> None:
     requests, answers = child.begin(_NICENESS)
+    gc.set_threshold(20_000)  # or the collector would search the libraries again and again as they load
 
     import pydantic_core
 
