@@ -11,9 +11,9 @@ from tapwise_client import Client
 class Cluster(ExitStack):
     """Two replicas run, and the proxy knows of a third. Every stream is checked when the block ends."""
 
-    def __init__(self, folder, streams=20):
+    def __init__(self, folder, streams=20, pause_s=0.05):
         super().__init__()
-        self._folder, self._streams = folder, streams
+        self._folder, self._streams, self._pause_s = folder, streams, pause_s
 
     def __enter__(self):
         with ExitStack() as stack:
@@ -26,7 +26,7 @@ class Cluster(ExitStack):
             self.proxy = stack.enter_context(Proxy(self._folder, [replica.port for replica in self.replicas]))
             self.client = stack.enter_context(Client(self.proxy.url))
             self.runs = [
-                CheckedStream(self.client, seed, pause_s=0.05, longest_piece=800, change_rate=0.02)
+                CheckedStream(self.client, seed, pause_s=self._pause_s, longest_piece=800, change_rate=0.02)
                 for seed in range(self._streams)
             ]
             for run in self.runs:

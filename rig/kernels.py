@@ -16,6 +16,7 @@ def compile_one(entry):
 
 def main():
     absent = [entry for entry in all_kernels() if not entry.load()]
+    absent.sort(key=lambda entry: ".echo." not in entry.kernel.py_func.__module__)  # the longest first
     processes = min(os.cpu_count() or 1, MOST_PROCESSES)
     with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), gc.disable) as pool:
         list(pool.map(compile_one, absent))

@@ -111,7 +111,7 @@ def test_while_redis_is_down_streams_go_on_as_far_as_their_buffers_allow(redis, 
 
 
 def test_twenty_streams_through_the_proxy_outlive_every_mishap(tmp_path):
-    with Cluster(tmp_path) as cluster:
+    with Cluster(tmp_path, pause_s=0.2) as cluster:
         for mishap in MISHAPS:
             before = cluster.reconnects
             mishap(cluster)
