@@ -4,19 +4,13 @@
 `format2/cancellers.json.gz` holds the same for echo cancellers that had converged.
 """
 
-import gzip
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 from tapwise import FilterError, import_filter
+from tests.service.stored import fixture, opened_whole
 
-STATES, CANCELLERS = (
-    json.loads(gzip.decompress((Path(__file__).parent / f"format2/{name}.json.gz").read_bytes()))
-    for name in ("states", "cancellers")
-)
+STATES, CANCELLERS = fixture("format2/states"), fixture("format2/cancellers")
 
 
 @pytest.mark.parametrize("entry", STATES, ids=lambda entry: entry["state"]["settings"]["algorithm"])
@@ -31,11 +25,7 @@ def test_a_state_opens_and_continues(client, entry):
 @pytest.mark.parametrize("entry", CANCELLERS, ids=["suppressing", "linear"])
 def test_a_canceller_opens_whole_and_only_its_suppressor_starts_afresh(client, entry):
     x, d, state = np.array(entry["x"]), np.array(entry["d"]), entry["state"]
-    canceller = import_filter(state)
-    assert state["format"] == 2
-    assert (canceller.settings.for_filter(), canceller.position) == (state["settings"], state["position"])
-    assert (canceller.delay, canceller.readings) == (entry["delay"], pytest.approx(entry["readings"]))
-    np.testing.assert_allclose(canceller.weights, entry["weights"], atol=1e-12)
+    canceller = opened_whole(entry, 2)
     error = canceller.process(x, d).error
     # The rest of the frame was on its way out already.
     same = -state["position"] % (canceller.latency // 2) if canceller.latency else len(entry["errors"])

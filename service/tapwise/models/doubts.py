@@ -96,12 +96,14 @@ def _of_start(fit: Fit) -> Iterator[Doubt]:
     """A starting state is fitted freely, so where it is most of d, a slow response can hide in it."""
     if not (fit.setup.moving and fit.system.poles) or fit.system.integrators or fit.system.unstable:
         return
+    if fit.system.memory <= _SLOW_START * len(fit.record.longest):
+        return
     d, ends = fit.level_d(), np.cumsum([len(run) for run in fit.record.runs])
     starts = varied = 0.0
     for run, own, error in zip(fit.record.runs, np.split(d, ends[:-1]), fit.errors, strict=True):
         start = (own - error - fit.system.output(run.x))[run.mask]
         starts, varied = starts + len(start) * np.var(start), varied + len(start) * np.var(own[run.mask])
-    if starts > _MOSTLY_START * varied and fit.system.memory > _SLOW_START * len(fit.record.longest):
+    if starts > _MOSTLY_START * varied:
         yield doubt(
             "uncertain_gain",
             "Most of what d does comes from before the record began, so the gain may be further off than its "

@@ -38,6 +38,11 @@ def rate_named(name: str, value: float, unit: str = "") -> float | None:
     return _rate(match, value, unit) if match else None
 
 
+def names_an_interval(name: str) -> bool:
+    match = _NAME.fullmatch(name)
+    return match is not None and not (match["rate"] or match["bare_rate"])
+
+
 def rate_in_text(lines: list[str], separator: str, decimal: str) -> float | None:
     """The first rate that these lines state."""
     pattern = _AMONG_COMMAS if separator == "," else _ELSEWHERE

@@ -136,7 +136,7 @@ def close_frame(far: FarEnd, slot: int) -> None:
 
 @inlined
 def frames_until_silent(far: FarEnd) -> float:
-    return far.spectra.shape[1] + 1 - far.now[0].silent_frames
+    return far.spectra.shape[1] + 1 - far.now[0]["silent_frames"]  # by key, since Python calls this too
 
 
 @inlined

@@ -6,7 +6,7 @@ import numpy as np
 
 from . import fast_drift, jump, loop
 from .drift import is_pulling, jump_to, lose_lag
-from .far_end import HALF_WIDTH, interpolator_for
+from .far_end import HALF_WIDTH, frames_until_silent, interpolator_for
 from .guard import share_left
 from .kalman import set_response
 from .layout import Layout
@@ -194,7 +194,7 @@ class Span:
         """
         now, near, far = self.past.now[0], self._parts.near, self._parts.far
         working = share_left.py_func(near.guard) < _WORKING_WELL
-        paused = now["patience"] > 0 and far.now["silent_frames"][0] > self._layout.partitions
+        paused = now["patience"] > 0 and frames_until_silent.py_func(far) <= 0
         if now["collapsed"] > 0 or (now["patience"] > 0 and near.now["least_gain"][0] < _HARMFUL):
             now["collapsed"] += 1
         now["patience"] = _PATIENCE if working or paused else max(now["patience"] - 1, 0)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from tapwise.recordings.containers.channels import Channel
-from tapwise.recordings.stated_rate import rate_in_text, rate_named
+from tapwise.recordings.stated_rate import names_an_interval, rate_in_text, rate_named
 from tapwise.recordings.units import hertz_in, seconds_in
 
 Rates = dict[tuple[str, ...], float]  # by group
@@ -40,8 +40,9 @@ def rate_in(properties: Mapping[str, Any]) -> float | None:
         if isinstance(value, str) and (rate := rate_in_text([f"{key}: {value[:40]}"], "\t", ".")):
             return rate
         if isinstance(value, int | float):
-            is_interval = rate_named(key, 2.0) == 0.5
-            unit = _unit_of(name, properties) or (_unit_of("time", properties) if is_interval else "")
+            unit = _unit_of(name, properties) or (
+                _unit_of("time", properties) if names_an_interval(key) else ""
+            )
             if rate := rate_named(key, float(value), unit):
                 return rounded_rate(rate, _SINGLE_PRECISION)
     return None

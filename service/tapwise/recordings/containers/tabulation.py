@@ -182,8 +182,12 @@ def _narrowed(entries: list[_Entry], named: list[_Entry]) -> list[_Entry]:
     ]
 
 
+def _first_few(items: Sequence[object]) -> str:
+    return ", ".join(map(str, items[:_LISTED])) + (", …" if len(items) > _LISTED else "")
+
+
 def _left_out(source: str, others: list[_Entry]) -> Notice:
-    listed = ", ".join(map(str, others[:_LISTED])) + (", …" if len(others) > _LISTED else "")
+    listed = _first_few(others)
     detail = f"{source} has other channels, not sampled with these: {listed}. --x and --d can name them."
     return Notice("other_channels", detail)
 
@@ -192,12 +196,9 @@ def _repeated(source: str, signals: list[_Entry], needed: int) -> list[Notice]:
     """For the first signals, if their names all come again, as they do with a group for each run."""
     names = [entry.channel.path[-1:] for entry in signals]
     first = set(names[:needed])
-    again = [entry for entry, name in zip(signals, names, strict=True) if name in first][needed:]
     if not 1 < len(first) == needed or first - set(names[needed:]):
         return []
-    listed = ", ".join(str(entry.column) for entry in again[:_LISTED]) + (
-        ", …" if len(again) > _LISTED else ""
-    )
+    listed = _first_few([entry.column for entry in signals[needed:] if entry.channel.path[-1:] in first])
     detail = f"{source} has the same channels again, perhaps other runs: {listed}. --x and --d can name them."
     return [Notice("other_channels", detail)]
 

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from tapwise.recordings import quality
@@ -107,6 +108,7 @@ def _own(name: str) -> str:
     return name.rpartition(".")[2].lower()
 
 
+@lru_cache(1024)  # it is asked of every field of every message
 def is_time(name: str) -> bool:
     return bool(_TIME.fullmatch(_own(name)) or _TIME.fullmatch(split_unit(_own(name))[0]))
 
